@@ -1,0 +1,38 @@
+"""Fits many simulated studies at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from estimation.arrays import Floats
+from estimation.engine.data import Counts
+from estimation.engine.likelihood import Likelihood
+from estimation.engine.optimiser import Maximum, maximise
+from estimation.engine.starts import starting_values
+from estimation.layout.layout import Layout
+
+# Within a hundredth of a standard error, which is far inside any Monte Carlo error.
+_TOLERANCE = 1e-4
+_MOST_AT_ONCE = 1000
+_ENTRIES_AT_ONCE = 2_000_000
+
+
+def batch_size(layout: Layout) -> int:
+    """How many studies to hold at once. It depends on the layout alone, so that seeds reproduce."""
+    entries = len(layout.released) * len(layout.calendar) * layout.channels + (layout.size + 1) ** 2
+    return int(np.clip(_ENTRIES_AT_ONCE // entries, 1, _MOST_AT_ONCE))
+
+
+def refit(layout: Layout, counts: Counts, near: Floats, check: Callable[[], object]) -> Maximum:
+    """Climb from `near`; a member that fails from there tries again from its own starting values."""
+    width = np.minimum(layout.upper - layout.lower, layout.unit)
+    inside = np.clip(near, layout.lower + 1e-4 * width, layout.upper - 1e-4 * width)
+    start = np.tile(inside, (counts.batch, 1))
+    found = maximise(Likelihood(layout, counts, check), start, layout.lower, layout.upper, _TOLERANCE)
+    if (failed := np.flatnonzero(~found.converged)).size:
+        start = np.array(
+            [starting_values(layout, counts.take(failed[n : n + 1])) for n in range(len(failed))]
+        )
+        again = Likelihood(layout, counts.take(failed), check)
+        found.put(failed, maximise(again, start, layout.lower, layout.upper, _TOLERANCE))
+    return found

@@ -1,0 +1,278 @@
+"""Fits one model to one study."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import ndtri
+
+from estimation.arrays import Bools, Floats
+from estimation.engine.data import Counts, Observations
+from estimation.engine.likelihood import Likelihood
+from estimation.engine.search import SAME_HEIGHT, possible_start, search
+from estimation.errors import InvalidInput
+from estimation.inference import notices
+from estimation.inference.bootstrap import LEAST_CONVERGED, Resampled, bootstrap
+from estimation.inference.conditioning import conditioning, covariance
+from estimation.inference.derived import Derived
+from estimation.inference.patterns import patterns
+from estimation.inference.profile import profile_intervals
+from estimation.inference.quantities import CoefficientValues, CurveMidpoints, ParameterValues, Quantities
+from estimation.inference.residuals import Residuals
+from estimation.inference.rows import RowMaker
+from estimation.inference.uncertainty import Uncertainty, observed_information
+from estimation.layout.layout import Layout
+from estimation.progress import Progress, ProgressCallback
+from estimation.results import (
+    Estimate,
+    Fit,
+    FitProvenance,
+    FitResult,
+    Goodness,
+    ModelSource,
+    MultiStart,
+    Notice,
+    Rival,
+    Source,
+    Term,
+)
+from estimation.spec.model import Model
+from estimation.spec.options import InferenceOptions
+from estimation.spec.study import Study
+
+StudyLike = Study | Mapping[str, Any]
+ModelLike = Model | Mapping[str, Any]
+
+FIT_FAILURES = (InvalidInput, np.linalg.LinAlgError)
+_DEFAULT_REPLICATES = 1000
+_MOST_RIVALS = 5
+
+
+def fit(
+    study: StudyLike, model: ModelLike, *, progress: ProgressCallback | None = None, **options: Any
+) -> FitResult:
+    """Fit a model to a study by maximum likelihood. `options` are the fields of `InferenceOptions`.
+
+    Raises `InvalidInput` if the study, the model or an option is faulty, or if they do not suit each other.
+    """
+    study, model = Study.parse(study, "study"), Model.parse(model, "model")
+    settings = InferenceOptions.parse(options)
+    found = fit_once(study, model, settings, Progress(progress))
+    return FitResult(**dict(found), provenance=provenance(study, model, settings))
+
+
+def check_fit(study: Study, model: Model) -> Layout:
+    """Raise `InvalidInput` for whatever `fit` would refuse, without fitting."""
+    layout = Layout(study, model)
+    seen = Observations.of(layout)
+    possible_start(layout, seen, Counts.of(layout, seen))
+    return layout
+
+
+def fit_once(study: Study, model: Model, options: InferenceOptions, progress: Progress) -> Fit:
+    slow = options.intervals != "wald" or options.replicates
+    split = 0.1 if slow else 0.8
+    return Fitting(study, model, options, progress.part(0, split)).report(
+        options.c_hat, progress.part(split, 1)
+    )
+
+
+def try_fit(
+    study: Study, model: Model, options: InferenceOptions, progress: Progress
+) -> tuple[Fit | None, str | None]:
+    """A fit, or why there is none, for jobs in which one failure must not sink the rest."""
+    try:
+        return fit_once(study, model, options, progress), None
+    except FIT_FAILURES as error:
+        return None, str(error)
+
+
+def provenance(study: Study, model: Model, options: InferenceOptions) -> FitProvenance:
+    return FitProvenance(study=Source.of(study), model=ModelSource.of(model), seed=options.seed)
+
+
+def small_sample_penalty(parameters: int, layout: Layout) -> float | None:
+    """What AICc adds to AIC, where n is the number of tags released."""
+    spare = float(layout.released.sum()) - parameters - 1
+    return 2 * parameters * (parameters + 1) / spare if spare > 0 else None
+
+
+class Fitting:
+    """The maximum is found on construction; `report` then says what it means."""
+
+    def __init__(self, study: Study, model: Model, options: InferenceOptions, progress: Progress) -> None:
+        self.options = options
+        self.layout = layout = Layout(study, model)
+        self.seen = Observations.of(layout)
+        counts = Counts.of(layout, self.seen)
+        self.likelihood = Likelihood(layout, counts, progress)
+        self.best, self.ends = search(self.likelihood, self.seen, options.starts, options.seed)
+        self.theta, self.converged = self.best.theta, bool(self.best.converged[0])
+        self.uncertainty = Uncertainty(self.likelihood, self.theta, self.best.information)
+        self.parameter_count = int(self.uncertainty.rank[0])
+        with np.errstate(all="ignore"):
+            self.residuals = Residuals(layout, self.theta, self.seen, counts)
+            self.tests = self.residuals.tests(self.parameter_count)
+        pooled = self.tests[1]
+        self.estimated_c_hat = pooled.statistic / pooled.df if pooled.df else None
+        self.notices = list(layout.notices)
+
+    def report(self, c_hat: float | Literal["estimate"] | None, progress: Progress) -> Fit:
+        layout, options, uncertainty = self.layout, self.options, self.uncertainty
+        self.likelihood.check = progress
+        inflation = self._inflation(c_hat)
+        goodness = self._goodness(inflation)
+        information = self._choose_information()
+        every = CoefficientValues(layout, np.arange(layout.size))
+        known = every.errors(self.theta, uncertainty).identifiable[:, 0]
+        with_errors = np.flatnonzero(known & ~uncertainty.emptying[0])
+        share = 0.5 if options.replicates or options.intervals == "bootstrap" else 1
+        maker = self._row_maker(known, inflation, progress.part(0, share))
+
+        values, derived = ParameterValues(layout), Derived(layout)
+        terms = CoefficientValues(layout, np.flatnonzero(layout.kind == "link"))
+        sets = [values, derived, CurveMidpoints(layout), terms]
+        resampled = self._bootstrap(sets, progress.part(share, 1))
+        usable = (
+            resampled and resampled.summary.failed <= (1 - LEAST_CONVERGED) * resampled.summary.replicates
+        )
+        draws = (
+            resampled.values
+            if resampled and usable and options.intervals == "bootstrap"
+            else [None] * len(sets)
+        )
+        estimates, derived_rows, midpoints, term_rows = map(maker.rows, sets, draws)
+
+        log_likelihood = float(self.best.log_likelihood[0])
+        aic = 2 * (self.parameter_count - log_likelihood - self.residuals.log_coefficients())
+        penalty = small_sample_penalty(self.parameter_count, layout)
+        condition = conditioning(layout, uncertainty, with_errors)
+        multi_start, summary = self._multi_start(values), resampled.summary if resampled else None
+        runaway = np.append(uncertainty.runaway[0], False)[
+            layout.slots.columns[:, layout.slots.reported]
+        ].any(axis=0)
+        warnings = [
+            *([] if self.converged else [notices.not_converged()]),
+            *notices.about_estimates(estimates, runaway.tolist()),
+            *notices.about_search(multi_start, log_likelihood),
+            *notices.about_conditioning(condition),
+            *notices.about_goodness(goodness, inflation > 1),
+            *notices.about_bootstrap(summary),
+            *self.notices,
+            *derived.notices,
+        ]
+        progress(1)
+        return Fit(
+            converged=self.converged,
+            log_likelihood=log_likelihood,
+            aic=aic,
+            aicc=None if penalty is None else aic + penalty,
+            parameter_count=self.parameter_count,
+            estimates=estimates,
+            derived=derived_rows + midpoints,
+            coefficients=self._terms(terms, term_rows),
+            warnings=warnings,
+            confidence=options.confidence,
+            c_hat=inflation,
+            information=information,
+            condition_number=condition.number,
+            weakest_direction=condition.weakest,
+            evaluations=int(self.ends.evaluations.sum()),
+            goodness_of_fit=goodness,
+            covariance=covariance(layout, uncertainty, with_errors, inflation)
+            if options.covariance
+            else None,
+            bootstrap=summary,
+            multi_start=multi_start,
+        )
+
+    def _inflation(self, c_hat: float | Literal["estimate"] | None) -> float:
+        if c_hat != "estimate":
+            return c_hat or 1.0
+        if self.estimated_c_hat is None:
+            message = "No degrees of freedom are left to estimate ĉ, so errors are not inflated. Give it as a number."
+            self.notices.append(Notice(code="no_c_hat", message=message))
+        return max(self.estimated_c_hat or 1.0, 1.0)
+
+    def _goodness(self, c_hat: float) -> Goodness:
+        pearson, pooled, deviance = self.tests
+        with np.errstate(all="ignore"):
+            return Goodness(
+                pearson=pearson,
+                pearson_pooled=pooled,
+                deviance=deviance,
+                c_hat=self.estimated_c_hat,
+                patterns=patterns(self.residuals, self.theta, self.uncertainty, c_hat)
+                if self.converged
+                else [],
+                auxiliary=self.residuals.auxiliary_cells(),
+                cells=self.residuals.cells() if self.options.cells else None,
+            )
+
+    def _choose_information(self) -> Literal["expected", "observed"]:
+        default = "expected" if self.layout.dispersion is None else "observed"
+        if (self.options.information or default) == "expected" or not self.layout.size:
+            return "expected"
+        if self.uncertainty.use_observed(
+            observed_information(self.likelihood, self.theta[0], self.uncertainty.size[0])
+        ):
+            return "observed"
+        message = (
+            "The observed information is not positive definite, as can happen on a bound, so standard errors "
+            "come from the expected information. Profile intervals need neither."
+        )
+        self.notices.append(Notice(code="observed_information_unusable", message=message))
+        return "expected"
+
+    def _row_maker(self, known: Bools, c_hat: float, progress: Progress) -> RowMaker:
+        layout, options = self.layout, self.options
+        z = float(ndtri((1 + options.confidence) / 2))
+        profiled = np.full((2, layout.size), np.nan)
+        wanted = known & (self.uncertainty.emptying[0] | (options.intervals == "profile"))
+        if self.converged and (columns := np.flatnonzero(wanted)).size:
+            reach = z * float(np.sqrt(c_hat))
+            profiled[:, columns] = profile_intervals(
+                self.likelihood, self.best, self.uncertainty, columns, reach, progress
+            )
+            if np.isnan(profiled[:, columns]).any():
+                message = "Some profiles could not be followed to their limits. Each row's 'interval' says what it has."
+                self.notices.append(Notice(code="profile_failed", message=message))
+        bounds = np.array([layout.natural_lower, layout.natural_upper])
+        return RowMaker(
+            self.theta, self.uncertainty, self.converged, options.confidence, z, c_hat, profiled, bounds
+        )
+
+    def _bootstrap(self, sets: list[Quantities], progress: Progress) -> Resampled | None:
+        options = self.options
+        replicates = options.replicates or (_DEFAULT_REPLICATES if options.intervals == "bootstrap" else 0)
+        if not (replicates and self.converged):
+            return None
+        return bootstrap(self.residuals, self.theta, self.seen, sets, replicates, options.seed, progress)
+
+    def _terms(self, terms: CoefficientValues, rows: list[Estimate]) -> list[Term]:
+        coefficients = (self.layout.slots.coefficients[label.column] for label in terms.labels)
+        return [
+            Term(**dict(row), term=c.term or "", centre=c.centre)
+            for row, c in zip(rows, coefficients, strict=True)
+        ]
+
+    def _multi_start(self, values: ParameterValues) -> MultiStart | None:
+        ends = self.ends
+        if len(ends.theta) == 1:
+            return None
+        height = np.where(ends.converged, ends.log_likelihood, -np.inf)
+        lower = height < self.best.log_likelihood[0] - SAME_HEIGHT
+        left, rivals = lower & ends.converged, list[Rival]()
+        while left.any() and len(rivals) < _MOST_RIVALS:
+            top = int(np.where(left, height, -np.inf).argmax())
+            same = left & (height > height[top] - SAME_HEIGHT)
+            rows = self._point_estimates(values, ends.theta[top][None], ends.information[top][None])
+            rivals.append(Rival(log_likelihood=height[top], starts=int(same.sum()), estimates=rows))
+            left &= ~same
+        failed = int((~ends.converged).sum())
+        return MultiStart(starts=len(height), at_best=int((~lower).sum()), failed=failed, rivals=rivals)
+
+    def _point_estimates(self, values: ParameterValues, theta: Floats, information: Floats) -> list[Estimate]:
+        none = np.full((2, self.layout.size), np.nan)
+        uncertainty = Uncertainty(self.likelihood, theta, information)
+        return RowMaker(theta, uncertainty, False, self.options.confidence, 0, 1, none, none).rows(values)

@@ -1,0 +1,1 @@
+"""From a maximum to errors, intervals, derived values and diagnostics."""

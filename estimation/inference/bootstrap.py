@@ -1,0 +1,55 @@
+"""The parametric bootstrap: studies drawn from the fitted model, and fitted again."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.arrays import Floats
+from estimation.engine.data import Counts, Observations
+from estimation.engine.refit import batch_size, refit
+from estimation.engine.sampling import Sampler
+from estimation.inference.quantities import Quantities
+from estimation.inference.residuals import Residuals
+from estimation.progress import Progress
+from estimation.results import Bootstrap
+
+# With fewer of the refits converged, the rest are no fair sample.
+LEAST_CONVERGED = 0.8
+
+
+class Resampled(NamedTuple):
+    summary: Bootstrap
+    values: list[Floats]
+    """For each set of quantities, (rows, converged replicates)."""
+
+
+def bootstrap(
+    residuals: Residuals,
+    theta: Floats,
+    seen: Observations,
+    quantities: Sequence[Quantities],
+    replicates: int,
+    seed: int,
+    progress: Progress,
+) -> Resampled:
+    layout = residuals.layout
+    sampler, random = Sampler(layout, theta[0], seen), np.random.default_rng([seed, 1])
+    deviances, values = [], []
+    for first in range(0, replicates, size := batch_size(layout)):
+        drawn = sampler.draw(random, min(size, replicates - first))
+        counts = Counts.of(layout, drawn)
+        found = refit(layout, counts, theta[0], progress)
+        with np.errstate(all="ignore"):
+            deviances.append(Residuals(layout, found.theta, drawn, counts).deviance()[found.converged])
+            values.append([rows(found.theta).value[:, found.converged] for rows in quantities])
+        progress((first + counts.batch) / replicates)
+    deviance, observed = np.concatenate(deviances), float(residuals.deviance()[0])
+    usable = len(deviance) >= LEAST_CONVERGED * replicates and deviance.mean() > 1e-6
+    summary = Bootstrap(
+        replicates=replicates,
+        failed=replicates - len(deviance),
+        p_value=(1 + int((deviance >= observed).sum())) / (1 + len(deviance)) if usable else None,
+        c_hat=observed / float(deviance.mean()) if usable else None,
+    )
+    return Resampled(summary, [np.hstack(parts) for parts in zip(*values, strict=True)])

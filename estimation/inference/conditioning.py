@@ -1,0 +1,59 @@
+"""How nearly singular the information is, and which coefficients are to blame."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.arrays import Floats, Ints
+from estimation.inference.uncertainty import Uncertainty
+from estimation.layout.layout import Layout
+from estimation.results import Covariance, Labelled, Weight
+
+_SHOWN_WEIGHT = 0.2
+
+
+class Conditioning(NamedTuple):
+    number: float | None
+    """√(largest / smallest eigenvalue) of the unscaled information."""
+    in_own_units: float | None
+    """The same with abundances and catchabilities measured against their own size."""
+    weakest: list[Weight]
+
+
+def conditioning(layout: Layout, uncertainty: Uncertainty, columns: Ints) -> Conditioning:
+    """Over the identifiable `columns` of a single fit."""
+    if not len(columns):
+        return Conditioning(None, None, [])
+    information = uncertainty.information[0][np.ix_(columns, columns)]
+    unit = np.where(layout.kind == "size", uncertainty.size[0], layout.unit)[columns]
+    own, direction = _condition(information * np.outer(unit, unit))
+    number = own if (unit == 1).all() else _condition(information)[0]
+    direction = direction * np.sign(direction[np.abs(direction).argmax()])
+    order = np.argsort(-np.abs(direction))
+    shown = order[: max(int((np.abs(direction) >= _SHOWN_WEIGHT).sum()), min(2, len(order)))]
+    weakest = [Weight(**dict(_label(layout, columns[n])), weight=direction[n]) for n in shown]
+    return Conditioning(number, own, weakest)
+
+
+def covariance(layout: Layout, uncertainty: Uncertainty, columns: Ints, c_hat: float) -> Covariance:
+    matrix = uncertainty.covariance[0][np.ix_(columns, columns)] * c_hat
+    se = np.sqrt(np.diag(matrix))
+    correlation = (matrix / np.outer(se, se)).clip(-1, 1)
+    rows = [_label(layout, column) for column in columns]
+    return Covariance(rows=rows, covariance=matrix.tolist(), correlation=correlation.tolist())
+
+
+def _condition(information: Floats) -> tuple[float | None, Floats]:
+    # The smallest eigenvalue is read off the inverse: directly, rounding hides it when units differ.
+    scale = np.outer(*[np.sqrt(np.diag(information))] * 2)
+    eigenvalues, vectors = np.linalg.eigh(
+        np.linalg.inv(information / scale + 1e-14 * np.eye(len(scale))) / scale
+    )
+    square = eigenvalues[-1] * np.linalg.eigvalsh(information)[-1]
+    return (float(np.sqrt(square)) if 0 < square < np.inf else None), vectors[:, -1]
+
+
+def _label(layout: Layout, column: int) -> Labelled:
+    coefficient = layout.slots.coefficients[column]
+    suffix = f":{coefficient.term}" if coefficient.term else ""
+    return Labelled(parameter=coefficient.parameter + suffix, at=coefficient.at)

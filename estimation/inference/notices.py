@@ -1,0 +1,115 @@
+"""Warnings about a fit, in plain words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from estimation.inference.bootstrap import LEAST_CONVERGED
+from estimation.inference.conditioning import Conditioning
+from estimation.results import Bootstrap, Estimate, Goodness, Labelled, MultiStart, Notice
+from estimation.spec.dimensions import listed
+
+_WEAK, _SERIOUS = 30, 100
+_LACK_OF_FIT = 0.01
+# A maximum this near the best, in log-likelihood, is also supported by the data.
+_NEAR_RIVAL = 4
+
+
+def describe_at(at: Mapping[str, Any]) -> str:
+    """A selector in words, such as "year 1991-1994, fate harvested"."""
+
+    def choice(value: Any) -> str:
+        if isinstance(value, Mapping):
+            return f"{value['from']} to {value['to']}" if "to" in value else f"{value['from']} on"
+        return "/".join(map(str, value)) if isinstance(value, list) else str(value)
+
+    return ", ".join(f"{name} {choice(value)}" for name, value in at.items())
+
+
+def names(rows: Sequence[Labelled]) -> str:
+    return listed(
+        [f"{row.parameter} ({describe_at(row.at)})" if row.at else row.parameter for row in rows], 6
+    )
+
+
+def not_converged() -> Notice:
+    return Notice(
+        code="not_converged",
+        message="No maximum was reached. The numbers are where the search stopped, and must not be used as "
+        "estimates. Try a simpler model, more 'starts', or a 'start' on the rules.",
+    )
+
+
+def about_estimates(rows: Sequence[Estimate], runaway: Sequence[bool]) -> Iterator[Notice]:
+    unknown = [(row, ran) for row, ran in zip(rows, runaway, strict=True) if row.status == "not_identifiable"]
+    if flat := [row for row, ran in unknown if not ran]:
+        yield Notice(
+            code="not_identifiable",
+            message=f"The data cannot tell {names(flat)}: other values fit equally well, so none is given. "
+            "Fix one of them, let fewer values vary, or add data such as planted or high-reward tags.",
+        )
+    if endless := [row for row, ran in unknown if ran]:
+        yield Notice(
+            code="no_finite_estimate",
+            message=f"The fit keeps improving as {names(endless)} runs to an extreme, so no value is given. "
+            "Too few tags came back to limit it; pool it with its neighbours or fix it.",
+        )
+    on_bound = [row for row in rows if row.status == "boundary"]
+    if with_error := [row for row in on_bound if row.se is not None]:
+        yield Notice(
+            code="boundary",
+            message=f"On a bound: {names(with_error)}. The data would push it further, so its standard error "
+            "is only a guide. Ask for profile intervals, and check the values that the model fixes.",
+        )
+    if without := [row for row in on_bound if row.se is None and row.interval]:
+        yield Notice(
+            code="boundary",
+            message=f"On a bound, where the model expects no tags in some cells: {names(without)}. A standard "
+            "error has no meaning there, so use the profile interval. For a closed fishery, fix F at 0.",
+        )
+
+
+def about_conditioning(conditioning: Conditioning) -> Iterator[Notice]:
+    if (number := conditioning.in_own_units or 0) > _WEAK:
+        serious = number > _SERIOUS
+        yield Notice(
+            code="ill_conditioned" if serious else "weakly_identified",
+            message=f"Some values are {'far ' if serious else ''}less well determined than others (condition "
+            f"number {number:.0f}), chiefly {names(conditioning.weakest)}. Read their intervals before use; "
+            "fewer parameters or an outside estimate would help.",
+        )
+
+
+def about_goodness(goodness: Goodness, inflated: bool) -> Iterator[Notice]:
+    p_value = goodness.pearson_pooled.p_value
+    if not inflated and p_value is not None and p_value < _LACK_OF_FIT:
+        yield Notice(
+            code="lack_of_fit",
+            message=f"The recoveries vary more than the model allows (ĉ = {goodness.c_hat:.2f}), so the "
+            'standard errors are too small. Improve the model, or refit with "c_hat": "estimate".',
+        )
+    if goodness.patterns:
+        worst = max(goodness.patterns, key=lambda pattern: abs(pattern.z))
+        yield Notice(
+            code="residual_pattern",
+            message=f"At {describe_at(worst.at)}: {worst.suggests} See goodness_of_fit.patterns.",
+        )
+
+
+def about_search(search: MultiStart | None, log_likelihood: float) -> Iterator[Notice]:
+    if search and search.rivals and (gap := log_likelihood - search.rivals[0].log_likelihood) < _NEAR_RIVAL:
+        yield Notice(
+            code="rival_maximum",
+            message=f"Another maximum lies only {gap:.3g} lower in log-likelihood, and the intervals do not "
+            "allow for it. Compare the estimates in multi_start.rivals before use.",
+        )
+
+
+def about_bootstrap(summary: Bootstrap | None) -> Iterator[Notice]:
+    if summary and summary.failed:
+        too_many = summary.failed > (1 - LEAST_CONVERGED) * summary.replicates
+        then = "That is too many, so Wald intervals are given" if too_many else "They are left out"
+        yield Notice(
+            code="bootstrap_failures",
+            message=f"{summary.failed} of {summary.replicates} bootstrap refits did not converge. {then}. "
+            "A simpler model may behave better.",
+        )

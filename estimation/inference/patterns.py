@@ -1,0 +1,108 @@
+"""Rows, columns and diagonals of the recovery matrix whose totals the model misses.
+
+Each total gets a score test. Fitting pulls a total towards its observed value, so its variance is
+the multinomial one less gᵀ C g, where g is the gradient of the expected total.
+"""
+
+from typing import Literal
+
+import numpy as np
+from scipy.special import ndtr
+
+from estimation.arrays import Floats, add_rows
+from estimation.engine.prediction import Prediction
+from estimation.inference.residuals import Residuals
+from estimation.inference.uncertainty import Uncertainty
+from estimation.results import Pattern
+
+_LEVEL = 0.01
+_LEAST_EXPECTED = 5
+_MOST_OF_A_KIND = 10
+_STEP = 1e-7
+_ENTRIES_AT_ONCE = 1_000_000
+
+_ROW = (
+    "This release gave {more} recoveries than expected, which suggests that its tagging mortality, tag "
+    "loss or release site differed. Check the batch, or let retention vary by release_year."
+)
+_COLUMN = (
+    "This period gave {more} recoveries than expected, which suggests a change in fishing or in "
+    "reporting. Let F or reporting vary by year, or check the period's effort."
+)
+_FIRST_DIAGONAL = (
+    "Newly released tags gave {more} recoveries than expected, which suggests that they had not yet "
+    "mixed with the stock. Give F the at_large blocks 0 and 1, or set mixing_periods."
+)
+_LATER_DIAGONAL = (
+    "Tags at large this long gave {more} recoveries than expected, which suggests incomplete mixing, "
+    "emigration, shedding, or rates that change with age."
+)
+
+
+def patterns(residuals: Residuals, theta: Floats, uncertainty: Uncertainty, c_hat: float) -> list[Pattern]:
+    layout = residuals.layout
+    releases, periods = residuals.fitted.shape
+    observed, expected = (cells[..., 0].sum(axis=2) for cells in (residuals.observed, residuals.expected))
+    trials = np.maximum(residuals.trials, 1e-300)
+    lag = np.maximum(residuals.at_large, 0).ravel()
+
+    def variance(mean: Floats) -> Floats:
+        return mean * (1 - mean / trials) * residuals.inflation
+
+    def totals(by_step: Floats, by_release: Floats | None = None) -> Floats:
+        rows = by_step.sum(axis=1) if by_release is None else by_release[:, 0]
+        return np.concatenate([rows, by_step.sum(axis=0), np.bincount(lag, by_step.ravel(), periods)])
+
+    seen, mean = totals(observed), totals(expected)
+    raw = totals(variance(expected), variance(expected.sum(axis=1, keepdims=True)))
+    gradient = _gradient(residuals, theta, uncertainty)
+    left = raw - ((gradient @ uncertainty.covariance[0, :-1, :-1]) * gradient).sum(axis=1)
+    tested = (mean >= _LEAST_EXPECTED) & (left > 0.02 * raw) & (raw > 0)
+    z = np.where(tested, seen - mean, 0) / np.sqrt(np.where(tested, left, 1) * c_hat)
+
+    found = []
+    kinds: dict[Literal["row", "column", "diagonal"], slice] = {
+        "row": slice(0, releases),
+        "column": slice(releases, releases + periods),
+        "diagonal": slice(releases + periods, None),
+    }
+    for kind, part in kinds.items():
+        p_value = 2 * ndtr(-np.abs(z[part])) * max(tested[part].sum(), 1)
+        for n in np.argsort(-np.abs(z[part]))[: min((p_value < _LEVEL).sum(), _MOST_OF_A_KIND)].tolist():
+            if kind == "row":
+                at, text = {"release": layout.study.releases[layout.contexts.releases.source[n]].id}, _ROW
+            elif kind == "column":
+                at, text = {"period": layout.calendar.ids[n]}, _COLUMN
+            else:
+                at, text = {"at_large": n}, _LATER_DIAGONAL if n else _FIRST_DIAGONAL
+            suggests = text.format(more="more" if z[part][n] > 0 else "fewer")
+            numbers = {
+                "observed": seen[part][n],
+                "expected": mean[part][n],
+                "z": z[part][n],
+                "p_value": p_value[n],
+            }
+            found.append(Pattern(kind=kind, at=at, suggests=suggests, **numbers))
+    return found
+
+
+def _gradient(residuals: Residuals, theta: Floats, uncertainty: Uncertainty) -> Floats:
+    """Of the expected row, column and diagonal totals, by forward differences."""
+    layout, tags = residuals.layout, residuals.layout.tags
+    periods = len(layout.calendar)
+    start = np.zeros(len(tags), np.intp)
+    start[layout.track_of_release] = layout.contexts.start
+    step = _STEP * uncertainty.size[0]
+    points = np.concatenate([theta, theta + np.diag(step)])
+    totals = []
+    for part in np.array_split(
+        points, min(len(points), len(points) * len(tags.state) // _ENTRIES_AT_ONCE + 1)
+    ):
+        expected = Prediction(layout, part, residuals.counts.removed)
+        by_release = expected.by_track[layout.track_of_release] * layout.share_of_track[:, None]
+        by_period = add_rows(tags.period, expected.by_step, periods)
+        by_lag = add_rows(tags.period - start[tags.track], expected.by_step, periods)
+        totals.append(np.concatenate([by_release, by_period, by_lag]))
+    every = np.hstack(totals)
+    gradient: Floats = (every[:, 1:] - every[:, :1]) / step
+    return gradient

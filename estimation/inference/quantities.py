@@ -1,0 +1,144 @@
+"""The rows that a fit reports, each as a function of θ with its gradient."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from estimation.arrays import Bools, Floats, Ints
+from estimation.inference.uncertainty import VAGUE, Linearised, Uncertainty
+from estimation.layout.layout import Layout
+from estimation.layout.slots import Link
+from estimation.layout.table import At
+
+
+class Label(NamedTuple):
+    parameter: str
+    at: At
+    lower: float
+    upper: float
+    unit: float = 1
+    link: Link = Link.NONE
+    """The scale on which its interval is symmetric."""
+    column: int = -1
+    """The coefficient that the row is, if it is one."""
+
+
+class Errors(NamedTuple):
+    """Arrays of (rows, batch)."""
+
+    quantity: Linearised
+    se: Floats
+    identifiable: Bools
+
+
+class Quantities(ABC):
+    labels: list[Label]
+
+    @abstractmethod
+    def __call__(self, theta: Floats) -> Linearised: ...
+
+    def outside_variance(self, theta: Floats) -> Floats | float:
+        """Variance from inputs that are not in the likelihood."""
+        return 0.0
+
+    def field(self, get: Callable[[Label], float]) -> Floats:
+        return np.array([get(label) for label in self.labels], float)[:, None]
+
+    def errors(self, theta: Floats, uncertainty: Uncertainty, c_hat: float = 1) -> Errors:
+        """Delta-method standard errors."""
+        with np.errstate(all="ignore"):
+            quantity = self(theta)
+            variance = uncertainty.variance(quantity)
+            size = self._slope(
+                quantity.value, np.maximum(np.abs(quantity.value), self.field(lambda row: row.unit))
+            )
+            identifiable = uncertainty.identifiable(quantity) & (variance <= (VAGUE * size) ** 2)
+            se = np.sqrt(variance * c_hat + self.outside_variance(theta))
+            return Errors(quantity, se, identifiable & np.isfinite(se))
+
+    def wald(self, value: Floats, half_width: Floats) -> tuple[Floats, Floats]:
+        """Intervals that stay within the bounds: cut off at them, or symmetric on the scale of a link."""
+        lower, upper = value - half_width, value + half_width
+        link = self.field(lambda row: row.link)
+        if link.any():
+            with np.errstate(all="ignore"):
+                reach = np.nan_to_num(half_width / self._slope(value, np.ones_like(value))).clip(0, 300)
+                lower, upper = (
+                    np.select(
+                        [link == Link.LOG, link == Link.LOGIT],
+                        [value * np.exp(x), expit(logit(value) + x)],
+                        end,
+                    )
+                    for x, end in ((-reach, lower), (reach, upper))
+                )
+        return np.maximum(lower, self.field(lambda row: row.lower)), np.minimum(
+            upper, self.field(lambda row: row.upper)
+        )
+
+    def _slope(self, value: Floats, otherwise: Floats) -> Floats:
+        link = self.field(lambda row: row.link)
+        return np.where(link == Link.LOG, value, np.where(link == Link.LOGIT, value * (1 - value), otherwise))
+
+
+class ParameterValues(Quantities):
+    """The values that the model's rules make, in rule order."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._slots = slots = layout.slots
+        self.labels = []
+        for n in slots.reported.tolist():
+            slot = slots.slots[n]
+            assert slot.at is not None
+            if slot.terms and not slot.link:
+                column = slot.terms[0][0]
+                own = slots.coefficients[column]
+                self.labels.append(
+                    Label(slot.parameter, slot.at, own.lower, own.upper, own.unit, column=column)
+                )
+            else:
+                upper = 1 if slot.link == Link.LOGIT else np.inf
+                self.labels.append(Label(slot.parameter, slot.at, 0, upper, link=slot.link))
+
+    def __call__(self, theta: Floats) -> Linearised:
+        slots, rows = self._slots, self._slots.reported
+        value, slope = slots.values(theta)
+        gradient = slots.weights[:, rows, None] * (np.ones(len(theta)) if slope is None else slope[rows])
+        return Linearised(value[rows], gradient, slots.columns[:, rows])
+
+
+class CoefficientValues(Quantities):
+    """Coefficients of θ themselves."""
+
+    def __init__(self, layout: Layout, columns: Ints) -> None:
+        self._columns = columns
+        picked = ((n, layout.slots.coefficients[n]) for n in columns.tolist())
+        self.labels = [Label(c.parameter, c.at, c.lower, c.upper, c.unit, column=n) for n, c in picked]
+
+    def __call__(self, theta: Floats) -> Linearised:
+        value = theta.T[self._columns]
+        return Linearised(value, np.ones((1, *value.shape)), self._columns[None])
+
+
+class CurveMidpoints(Quantities):
+    """The age at which each logistic selectivity curve reaches one half."""
+
+    def __init__(self, layout: Layout) -> None:
+        coefficients = layout.slots.coefficients
+        pairs, centres = [], []
+        for n, c in enumerate(coefficients):
+            if c.term == "intercept":
+                intercept = n
+            elif c.parameter == "selectivity" and c.term == "age" and c.centre is not None:
+                pairs.append((intercept, n))
+                centres.append(c.centre)
+        self._columns = np.array(pairs, np.intp).reshape(-1, 2).T
+        self._centres = np.array(centres, float)[:, None]
+        self.labels = [Label("selectivity_age50", coefficients[n].at, -np.inf, np.inf) for n, _ in pairs]
+
+    def __call__(self, theta: Floats) -> Linearised:
+        intercept, slope = theta.T[self._columns]
+        gradient = np.array([-1 / slope, intercept / slope**2])
+        return Linearised(self._centres - intercept / slope, gradient, self._columns)

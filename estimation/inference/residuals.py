@@ -1,0 +1,169 @@
+"""Observed against expected, cell by cell, and the statistics made from that."""
+
+import numpy as np
+from scipy.special import chdtrc, gammaln, xlogy
+
+from estimation.arrays import Floats, ratio
+from estimation.engine import dirichlet
+from estimation.engine.data import Counts, Observations
+from estimation.engine.prediction import Prediction
+from estimation.layout.layout import Layout
+from estimation.results import AuxiliaryCell, Cell, ChiSquare
+
+# Cells are pooled until each expects this many recoveries.
+POOL_TO = 2.0
+
+
+class Residuals:
+    """The fitted cells as (releases, periods, channels, batch); the others hold zeros."""
+
+    def __init__(self, layout: Layout, theta: Floats, seen: Observations, counts: Counts) -> None:
+        self.layout, self.counts = layout, counts
+        self.at_large = np.arange(len(layout.calendar)) - layout.contexts.start[:, None]
+        self.fitted = layout.model.fits(self.at_large)
+        everything = seen.dense((*self.fitted.shape, layout.channels))
+        mixing = (self.at_large < layout.model.mixing_periods)[:, :, None, None]
+        self.trials = np.maximum(layout.released[:, None] - (everything * mixing).sum(axis=(1, 2)), 0)
+        self.observed = everything * self.fitted[:, :, None, None]
+
+        self.prediction = Prediction(layout, theta, counts.removed)
+        self.expected = np.zeros_like(self.observed)
+        release, period = np.nonzero(self.fitted)
+        channels = np.arange(layout.channels)
+        self.expected[release, period] = self.prediction.by_release(
+            release[:, None], period[:, None], channels
+        )
+        self.never_observed = np.maximum(self.trials - self.observed.sum(axis=(1, 2)), 0)
+        self.never_expected = np.maximum(self.trials - self.expected.sum(axis=(1, 2)), 0)
+        tau = np.zeros(len(theta)) if layout.dispersion is None else theta[:, layout.dispersion]
+        self.inflation = dirichlet.inflation(self.trials, tau)
+        self.auxiliary = self._auxiliary(theta)
+
+    def log_coefficients(self) -> float:
+        """The multinomial and binomial coefficients that the likelihood leaves out."""
+        seen = self.observed[self.observed > 0]
+        total = (gammaln(self.trials + 1) - gammaln(self.never_observed + 1)).sum() - gammaln(seen + 1).sum()
+        if self.layout.planted:
+            planted, reported = self.layout.planted_counts, self.counts.reported
+            total += (gammaln(planted + 1) - gammaln(reported + 1) - gammaln(planted - reported + 1)).sum()
+        return float(total)
+
+    def deviance(self) -> Floats:
+        by_release = _deviance(self.observed, self.expected).sum(axis=(1, 2))
+        by_release += _deviance(self.never_observed, self.never_expected)
+        total: Floats = (by_release / self.inflation).sum(axis=0) + self._auxiliary_squares()
+        return total
+
+    def tests(self, parameters: int) -> tuple[ChiSquare, ChiSquare, ChiSquare]:
+        """Pearson's χ², the same pooled, and the deviance, for a single fit."""
+        spare = sum(len(observed) for observed, _, _ in self.auxiliary.values()) - parameters
+        every = (
+            self.observed[..., 0],
+            self.expected[..., 0],
+            self.never_observed[:, 0],
+            self.never_expected[:, 0],
+        )
+        statistic, df = self._pearson(*every)
+        pooled, pooled_df = self._pearson(*_pooled(*every))
+        return (
+            _test(statistic, df + spare),
+            _test(pooled, pooled_df + spare),
+            _test(self.deviance()[0], df + spare),
+        )
+
+    def cells(self) -> list[Cell]:
+        """Every fitted cell of a single fit; each release ends with its never-seen cell."""
+        layout, study = self.layout, self.layout.study
+        never = self.never_observed, self.never_expected
+        observed, expected = (
+            np.column_stack([cells.reshape(len(cells), -1), last])
+            for cells, last in zip((self.observed, self.expected), never, strict=True)
+        )
+        pearson = ratio(observed - expected, np.sqrt(expected * self.inflation))
+        deviance = np.sign(observed - expected) * np.sqrt(_deviance(observed, expected) / self.inflation)
+        shown = np.column_stack([self.fitted.repeat(layout.channels, axis=1), np.ones(len(observed), bool)])
+        places: list[tuple[object, object, object]] = [
+            (period, fate, component)
+            for period in layout.calendar.ids
+            for fate in study.fates
+            for component in study.components or [None]
+        ]
+        places.append((None, None, None))
+        ids = [study.releases[n].id for n in layout.contexts.releases.source]
+        numbers = np.stack(
+            [observed[shown], expected[shown], pearson[shown], deviance[shown]], axis=1
+        ).tolist()
+        return [
+            Cell.model_validate(
+                dict(zip(Cell.model_fields, (ids[release], *places[place], *row), strict=True))
+            )
+            for (release, place), row in zip(np.argwhere(shown).tolist(), numbers, strict=True)
+        ]
+
+    def auxiliary_cells(self) -> list[AuxiliaryCell]:
+        return [
+            AuxiliaryCell.model_validate(
+                {"table": table, "row": n, "observed": o, "expected": e, "pearson": r}
+            )
+            for table, parts in self.auxiliary.items()
+            for n, (o, e, r) in enumerate(np.hstack(parts).tolist())
+        ]
+
+    def _auxiliary(self, theta: Floats) -> dict[str, tuple[Floats, Floats, Floats]]:
+        """Observed, expected and Pearson residual of the rows that are not tag recoveries."""
+        layout, counts = self.layout, self.counts
+        columns, se = layout.measured
+        rows = {"measured": (counts.measured, theta.T[columns], se[:, None])}
+        if layout.planted:
+            rate = layout.planted.only(self.prediction.values).value[0]
+            mean = layout.planted_counts * rate
+            rows["planted_tags"] = counts.reported, mean, np.sqrt(mean * (1 - rate))
+        if layout.cohorts:
+            mean = self.prediction.catches()
+            rows["catches"] = counts.caught, mean, layout.catch_cvs * mean
+        return {table: (seen, mean, ratio(seen - mean, sd)) for table, (seen, mean, sd) in rows.items()}
+
+    def _auxiliary_squares(self) -> Floats:
+        return np.asarray(sum((residual**2).sum(axis=0) for _, _, residual in self.auxiliary.values()))
+
+    def _pearson(
+        self, observed: Floats, expected: Floats, never: Floats, never_expected: Floats
+    ) -> tuple[float, int]:
+        by_release = ratio((observed - expected) ** 2, expected).sum(axis=(1, 2))
+        by_release += ratio((never - never_expected) ** 2, never_expected)
+        filled = (expected > 0).sum(axis=(1, 2)) + (never_expected > 0)
+        statistic = (by_release / self.inflation[:, 0]).sum() + self._auxiliary_squares()[0]
+        return float(statistic), int(np.maximum(filled - 1, 0).sum())
+
+
+def _deviance(observed: Floats, expected: Floats) -> Floats:
+    terms: Floats = 2 * (xlogy(observed, ratio(observed, expected + 1e-300)) - (observed - expected))
+    return np.maximum(terms, 0)
+
+
+def _test(statistic: float, df: int) -> ChiSquare:
+    statistic = min(float(statistic), 1e300)
+    return ChiSquare(
+        statistic=statistic, df=max(df, 0), p_value=float(chdtrc(df, statistic)) if df > 0 else None
+    )
+
+
+def _pooled(
+    observed: Floats, expected: Floats, never: Floats, never_expected: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Pool each release and channel from its last period backwards.
+
+    What is left at the front joins the nearest pool, or failing that the tags never seen.
+    """
+    both = np.array([observed, expected])
+    pools, open_pool = np.zeros_like(both), np.zeros_like(both[:, :, 0])
+    for t in reversed(range(both.shape[2])):
+        open_pool += both[:, :, t]
+        pools[:, :, t] = open_pool * (open_pool[1] >= POOL_TO)
+        open_pool -= pools[:, :, t]
+    closed = pools[1] > 0
+    release, channel = np.nonzero(closed.any(axis=1))
+    pools[:, release, closed.argmax(axis=1)[release, channel], channel] += open_pool[:, release, channel]
+    open_pool[:, release, channel] = 0
+    left = open_pool.sum(axis=2)
+    return pools[0], pools[1], never + left[0], never_expected + left[1]

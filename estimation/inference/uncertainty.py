@@ -1,0 +1,151 @@
+"""What the information matrix says: covariance, rank, and which quantities the data can tell."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimation.arrays import Bools, Floats, Ints
+from estimation.engine.likelihood import Likelihood
+
+# An eigenvalue of the information, scaled to unit diagonal, below which a direction is flat.
+_FLAT = 1e-10
+# A gradient with more than this share of its square in flat directions is not identifiable.
+_IN_FLAT = 1e-9
+# A standard error this many times an ordinary value is no information at all.
+VAGUE = 100.0
+_STEP = 1e-5
+
+
+class Linearised(NamedTuple):
+    """Quantities (rows, batch), with gradients (width, rows, batch) by the `columns` (width, rows) of θ."""
+
+    value: Floats
+    gradient: Floats
+    columns: Ints
+
+
+class Uncertainty:
+    """For a batch of maxima. Matrices have a spare last row and column of zeros."""
+
+    def __init__(
+        self, likelihood: Likelihood, theta: Floats, information: Floats, members: Ints | None = None
+    ) -> None:
+        layout = likelihood.layout
+        self.size = np.where(layout.kind == "link", layout.unit, np.maximum(np.abs(theta), layout.unit))
+        """The magnitude against which each coefficient's error is judged."""
+        self.on_bound: Bools = (theta <= layout.natural_lower) | (theta >= layout.natural_upper)
+        self.emptying = _emptying(likelihood, theta, self.on_bound, members)
+        """On a bound at which it empties cells. Its information is infinite, so it is held there."""
+        diagonal = np.einsum("bii->bi", information)
+        at_ceiling = ((theta <= layout.lower) | (theta >= layout.upper)) & ~self.on_bound
+        silent = ((diagonal * self.size**2 < VAGUE**-2) | at_ceiling) & ~self.emptying
+        self.runaway: Bools = (
+            silent & (at_ceiling | (np.abs(theta) > 8 * layout.unit)) & (layout.kind != "size")
+        )
+        self._kept = ~(silent | self.emptying)
+        self._scale = np.where(self._kept, np.sqrt(np.abs(diagonal)), 1 / self.size)
+        self.information = information
+
+        scaled = self._scaled(information)
+        inverse = np.linalg.inv(scaled + 1e-14 * np.eye(layout.size))
+        inflation = np.einsum("bii->bi", inverse)
+        doubtful = np.flatnonzero(
+            ~((inflation > 0) & (inflation < 1e-2 / _FLAT / max(layout.size, 1))).all(axis=1)
+        )
+        self.rank: Ints = (~silent).sum(axis=1)
+        self._flat: Floats | None = None
+        if silent.any() or len(doubtful):
+            flat = np.zeros_like(inverse)
+            np.einsum("bii->bi", flat)[...] = silent
+            eigenvalues, vectors = np.linalg.eigh(scaled[doubtful])
+            is_flat = eigenvalues < _FLAT
+            inverse[doubtful] = _rebuilt(vectors, 1 / np.where(is_flat, np.inf, eigenvalues))
+            flat[doubtful] += _rebuilt(vectors, is_flat.astype(float))
+            self.rank[doubtful] -= is_flat.sum(axis=1)
+            self._flat = _padded(flat)
+        self._set_covariance(inverse)
+
+    def use_observed(self, hessian: Floats) -> bool:
+        """Take the covariance of a single fit from the observed information, if that is positive."""
+        flat = np.zeros_like(hessian) if self._flat is None else self._flat[:, :-1, :-1]
+        steep = np.eye(hessian.shape[1]) - flat
+        matrix = steep @ self._scaled(hessian) @ steep + flat
+        if not np.isfinite(matrix).all() or np.linalg.eigvalsh(matrix).min(initial=1) < _FLAT:
+            return False
+        self._set_covariance(np.linalg.inv(matrix) - flat)
+        return True
+
+    def variance(self, quantity: Linearised) -> Floats:
+        return np.maximum(_quadratic(self.covariance, quantity.gradient, quantity.columns), 0)
+
+    def identifiable(self, quantity: Linearised) -> Bools:
+        known: Bools = np.isfinite(quantity.value) & np.isfinite(quantity.gradient).all(axis=0)
+        if self._flat is None:
+            return known
+        scale = np.column_stack([self._scale, np.ones(len(self._scale))]).T
+        gradient = quantity.gradient / scale[quantity.columns]
+        gradient = gradient / np.maximum(np.abs(gradient).max(axis=0), 1e-300)
+        return known & (_quadratic(self._flat, gradient, quantity.columns) <= _IN_FLAT)
+
+    def _scaled(self, matrix: Floats) -> Floats:
+        """On a unit scale, with the coefficients that are left out standing apart."""
+        factor = self._kept / self._scale
+        scaled = matrix * factor[:, :, None] * factor[:, None, :]
+        np.einsum("bii->bi", scaled)[~self._kept] = 1
+        return scaled
+
+    def _set_covariance(self, inverse: Floats) -> None:
+        factor = self._kept / self._scale
+        self.covariance = _padded(inverse * factor[:, :, None] * factor[:, None, :])
+
+
+def observed_information(likelihood: Likelihood, theta: Floats, size: Floats) -> Floats:
+    """Minus the Hessian at one θ, by differences of the analytic score; one-sided at a bound."""
+    layout = likelihood.layout
+    step = _STEP * np.where(
+        (layout.kind == "link") | (theta == 0), size, np.clip(np.abs(theta), 1e-3 * size, size)
+    )
+    ahead, behind = np.minimum(theta + step, layout.upper), np.maximum(theta - step, layout.lower)
+    points = np.concatenate([theta + np.diag(ahead - theta), theta + np.diag(behind - theta)])
+    # A few at a time: each evaluation also returns a whole information matrix.
+    scores = np.concatenate(
+        [likelihood(part).score for part in np.array_split(points, len(points) // 32 + 1)]
+    )
+    hessian = (scores[layout.size :] - scores[: layout.size]) / (ahead - behind)[:, None]
+    symmetric: Floats = (hessian + hessian.T)[None] / 2
+    return symmetric
+
+
+def _emptying(likelihood: Likelihood, theta: Floats, on_bound: Bools, members: Ints | None) -> Bools:
+    layout = likelihood.layout
+    # A rate of death at 0 empties nothing, and M lies there often.
+    able = on_bound & ~np.isin(
+        [c.parameter for c in layout.slots.coefficients], ("M", "shedding", "dispersion")
+    )
+    emptying = np.zeros_like(on_bound)
+    if (suspects := np.flatnonzero(able.any(axis=1))).size:
+        found = likelihood(
+            theta[suspects], suspects if members is None else members[suspects], empty_weight=1e60
+        )
+        emptying[suspects] = able[suspects] & (
+            np.einsum("bii->bi", found.information) * layout.unit**2 > 1e40
+        )
+    return emptying
+
+
+def _rebuilt(vectors: Floats, eigenvalues: Floats) -> Floats:
+    return (vectors * eigenvalues[:, None, :]) @ vectors.transpose(0, 2, 1)
+
+
+def _padded(matrices: Floats) -> Floats:
+    padded = np.zeros((len(matrices), matrices.shape[1] + 1, matrices.shape[1] + 1))
+    padded[:, :-1, :-1] = matrices
+    return padded
+
+
+def _quadratic(matrices: Floats, gradient: Floats, columns: Ints) -> Floats:
+    by_entry = matrices.transpose(1, 2, 0)
+    total = np.zeros((gradient.shape[1], len(matrices)))
+    for column, part in zip(columns, gradient, strict=True):
+        total += part * (by_entry[column, columns] * gradient).sum(axis=0)
+    return total

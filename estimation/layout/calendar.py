@@ -1,0 +1,84 @@
+"""When fishing happens: the durations and efforts of each period's segments."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from estimation.arrays import Bools, Floats, ratio
+from estimation.layout.table import Table
+from estimation.spec.model import Model
+from estimation.spec.selector import Selector
+from estimation.spec.study import EffortCase, Study
+
+
+class Calendar:
+    """Periods with fewer segments than the others are padded with empty ones."""
+
+    def __init__(self, study: Study, model: Model) -> None:
+        self.ids = [label for label, _ in study.calendar]
+        self.position = {str(label): n for n, label in enumerate(self.ids)}
+        self.year = np.array([year for _, year in study.calendar], float)
+        self._cases: dict[tuple[int, int], tuple[EffortCase, ...]] = {}
+        self.duration: Floats
+        self._effort: Floats
+        if study.periods:
+            shape = (max(len(period.segments) for period in study.periods), len(self))
+            self.duration, self._effort = np.zeros(shape), np.zeros(shape)
+            for t, period in enumerate(study.periods):
+                for g, segment in enumerate(period.segments):
+                    self.duration[g, t] = self._effort[g, t] = segment.duration
+                    if isinstance(segment.effort, tuple):
+                        self._cases[g, t] = segment.effort
+                    elif segment.effort is not None:
+                        self._effort[g, t] = segment.effort
+        else:
+            fished = model.season_length
+            segments = np.array([(1.0, 1.0)] if fished == 1 else [(fished, 1), (1 - fished, 0)], float)
+            self.duration, self._effort = np.repeat(segments.T[:, :, None], len(self), axis=2)
+        self._by_time = self._effort_by_time() if model.apportion == "time" else None
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def dimensions(self) -> list[str]:
+        """The dimensions that effort varies with."""
+        return list(dict.fromkeys(name for cases in self._cases.values() for c in cases for name in c.where))
+
+    def effort(self, cells: Table) -> tuple[Floats, Bools]:
+        """Effort as (segments, cells), and the cells that matched none of a segment's cases."""
+        period = cells["period"].astype(np.intp)
+        effort = self._effort[:, period]
+        unmatched = np.zeros(len(cells), bool)
+        matches: dict[str, Bools] = {}
+
+        def picked(where: Selector) -> Bools:
+            if (key := repr(where)) not in matches:
+                matches[key] = cells.matches(where)
+            return matches[key]
+
+        for (g, t), cases in self._cases.items():
+            rows = np.flatnonzero(period == t)
+            for case in cases:
+                hit = picked(case.where)[rows]
+                effort[g, rows[hit]] = case.value
+                rows = rows[~hit]
+            unmatched[rows] = True
+        if self._by_time is not None:
+            by_time = self._by_time[:, period]
+            effort = np.where((effort > 0) & (by_time > 0), by_time, effort)
+        return effort, unmatched
+
+    def _effort_by_time(self) -> Floats:
+        """Each year's effort, spread over its open segments by their length."""
+        effort = self._effort.copy()
+        for place, cases in self._cases.items():
+            effort[place] = max(case.value for case in cases)
+        open_time = self.duration * (effort > 0)
+        periods_of = defaultdict(list)
+        for t, year in enumerate(self.year):
+            periods_of[year].append(t)
+        for periods in periods_of.values():
+            total_time = open_time[:, periods].sum(keepdims=True)
+            effort[:, periods] = ratio(effort[:, periods].sum() * open_time[:, periods], total_time)
+        return effort

@@ -1,0 +1,224 @@
+"""Contexts: the distinct situations, as far as a model can tell, in which a tag or an animal spends a period."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from estimation.arrays import Floats, Ints, group_rows
+from estimation.layout.calendar import Calendar
+from estimation.layout.table import FULLY_MIXED, Table
+from estimation.spec.dimensions import Dimensions
+from estimation.spec.model import Model
+from estimation.spec.selector import CHANNEL_DIMENSIONS
+from estimation.spec.study import Study
+
+
+class Role(IntEnum):
+    ABSENT = -1
+    """Not yet released."""
+    INERT = 0
+    """Nothing that happens here is seen."""
+    FISHED = 1
+    MIXING = 2
+    UNRECRUITED = 3
+    COHORT = 4
+    """Untagged animals behind the catch at age."""
+    ANIMAL = 5
+    """Untagged animals, for derived values."""
+
+
+_ALIVE = (Role.FISHED, Role.MIXING, Role.UNRECRUITED)
+# The roles in which each parameter acts, and so needs a rule.
+APPLIES_TO = {
+    "F": (Role.FISHED, Role.COHORT),
+    "selectivity": (Role.FISHED, Role.COHORT),
+    "recovery": (Role.FISHED,),
+    "reporting": (Role.FISHED, Role.MIXING),
+    "M": (*_ALIVE, Role.COHORT),
+    "shedding": _ALIVE,
+    "survival": _ALIVE,
+}
+
+
+class Contexts:
+    """The contexts of a study under a model, and for each kind of track a grid of their numbers.
+
+    Grids are (rows, periods), with −1 where a row has not started. Contexts are also told apart by
+    the dimensions in `also`.
+    """
+
+    def __init__(
+        self, study: Study, model: Model, dimensions: Dimensions, calendar: Calendar, also: Sequence[str] = ()
+    ) -> None:
+        self.study, self.model, self.dimensions, self.calendar = study, model, dimensions, calendar
+        used = ["year", "period", *model.dimensions(*model.parameters), *calendar.dimensions, *also]
+        self.names = [name for name in dict.fromkeys(used) if name not in CHANNEL_DIMENSIONS]
+        self._yearly = self._yearly_covariates()
+        self._tables: list[Table] = []
+        self._roles: list[Ints] = []
+
+        self.channels = self._channels()
+        self.releases = self._releases()
+        self.start = self.releases["period"].astype(np.intp)
+        self.recruited = self._recruited()
+        self.tag_role, waiting_role = self._tag_roles()
+        self.tags = self._add(self.releases, self.tag_role)
+        self.waiting = self._add(self.releases, waiting_role)
+        self.cohort_starts, self.cohort_of_catch, cohort_role = self._cohorts()
+        self.cohorts = self._add(self.cohort_starts, cohort_role)
+        self.strata, self.animals = self._animals(also)
+        self.table = Table.stacked(self._tables)
+        self.role = np.concatenate(self._roles)
+
+    def name_source(self, source: int) -> str:
+        """Rows are numbered through the releases, then the catches, then the planted tags."""
+        releases, catches = len(self.study.releases), len(self.study.catches)
+        if source < releases:
+            return f"release '{self.study.releases[source].id}'"
+        if source < releases + catches:
+            return f"the study's /catches/{source - releases}"
+        return f"the study's /planted_tags/{source - releases - catches}"
+
+    def planted(self) -> Table:
+        study = self.study
+        source = np.arange(len(study.planted_tags)) + len(study.releases) + len(study.catches)
+        table = Table.of_points(self.dimensions, [row.at for row in study.planted_tags], source)
+        year, period = table["year"], table["period"]
+        year[period >= 0] = self.calendar.year[period[period >= 0].astype(np.intp)]
+        if study.years:
+            period = np.where(
+                (year >= study.years.first) & (year <= study.years.last), year - study.years.first, np.nan
+            )
+        table.columns |= {"year": year, "period": period}
+        if len(study.fates) == 1:
+            table.columns["fate"] = np.where(np.isnan(table["fate"]), self.channels["fate"][0], table["fate"])
+        for name, values in self._yearly.items():
+            table.columns[name] = np.append(values, np.nan)[[self._period_in(y) for y in year]]
+        return table
+
+    def _period_in(self, year: float) -> int:
+        return int(next(iter(np.flatnonzero(self.calendar.year == year)), -1))
+
+    def _yearly_covariates(self) -> dict[str, Floats]:
+        values: dict[str, Floats] = {}
+        for row in self.study.covariates:
+            by_period = values.setdefault(row.name, np.full(len(self.calendar), np.nan))
+            by_period[self.calendar.year == row.year] = row.value
+        return values
+
+    def _channels(self) -> Table:
+        components = self.study.components
+        points = [
+            {"fate": fate} | ({} if component is None else {"component": component})
+            for fate in self.study.fates
+            for component in components or [None]
+        ]
+        return Table.of_points(self.dimensions, points, np.zeros(len(points), np.intp))
+
+    def _releases(self) -> Table:
+        """The releases that hold any tags, each at the moment of release."""
+        source = np.flatnonzero([release.count > 0 for release in self.study.releases])
+        rows = [self.study.releases[n] for n in source]
+        table = Table.of_points(self.dimensions, [row.groups for row in rows], source)
+        for name in {name for row in rows for name in row.covariates}:
+            table.columns[name] = np.array([row.covariates.get(name, np.nan) for row in rows])
+        self._date(table, [row.period for row in rows], [row.age for row in rows])
+        table.columns |= {"release_year": table["year"], "at_large": np.zeros(len(rows))}
+        return table
+
+    def _date(self, table: Table, periods: Sequence[object], ages: Sequence[float | None]) -> None:
+        period = np.array([self.calendar.position[str(label)] for label in periods], np.intp)
+        year, age = self.calendar.year[period], np.array(ages, float)
+        cohort = np.round(year - age, 9)
+        table.columns |= {"period": period.astype(float), "year": year, "age": age, "cohort": cohort}
+        table.columns |= {name: values[period] for name, values in self._yearly.items()}
+
+    def _recruited(self) -> Floats:
+        """The share of each release that has recruited by each period."""
+        recruited = np.ones((len(self.releases), len(self.calendar)))
+        if recruitment := self.model.recruitment:
+            late = self.releases.matches(recruitment.where)
+            by_year = np.cumsum([0, *recruitment.fractions])
+            years = self.calendar.year - self.releases["year"][late, None]
+            recruited[late] = (by_year / by_year[-1])[years.clip(0, len(by_year) - 1).astype(np.intp)]
+        return recruited
+
+    def _tag_roles(self) -> tuple[Ints, Ints]:
+        at_large = np.arange(len(self.calendar)) - self.start[:, None]
+        fished = np.where(at_large < self.model.mixing_periods, Role.MIXING, Role.FISHED)
+        fished[self.recruited == 0] = Role.INERT
+        waiting = np.where(self.recruited < 1, Role.UNRECRUITED, Role.INERT)
+        for role in (fished, waiting):
+            if self.model.max_at_large is not None:
+                role[at_large > self.model.max_at_large] = Role.INERT
+            role[at_large < 0] = Role.ABSENT
+        waiting[self.recruited[:, 0] == 1] = Role.ABSENT
+        return fished, waiting
+
+    def _cohorts(self) -> tuple[Table, Ints, Ints]:
+        """Each cohort at its first catch row, the cohort of each row, and the cohorts' roles."""
+        rows = self.study.catches if "abundance" in self.model.parameters else ()
+        source = np.arange(len(rows)) + len(self.study.releases)
+        table = Table.of_points(self.dimensions, [row.groups for row in rows], source)
+        groups = sorted(table.columns)
+        self._date(table, [row.period for row in rows], [row.age for row in rows])
+        table.columns["at_large"] = np.full(len(rows), FULLY_MIXED)
+        firsts, cohort = group_rows([table[name] for name in ("cohort", *groups)], len(rows))
+        members = [np.flatnonzero(cohort == n) for n in range(len(firsts))]
+        first = np.array([m[table["period"][m].argmin()] for m in members], np.intp)
+        last = np.array([table["period"][m].max() for m in members])
+        order = np.argsort(table["period"][first], kind="stable")
+        period = np.arange(len(self.calendar))
+        role = np.where(period <= last[order, None], Role.COHORT, Role.INERT)
+        role[period < table["period"][first[order], None]] = Role.ABSENT
+        return table.take(first[order]), np.argsort(order)[cohort], role
+
+    def _animals(self, also: Sequence[str]) -> tuple[Table, Ints]:
+        """The kinds of animal fished in each year, and their contexts as (period of the year, strata)."""
+        seen = Table.stacked(self._tables)
+        seen = seen.take(np.isin(np.concatenate(self._roles), (Role.FISHED, Role.COHORT)))
+        rates = self.model.dimensions("F", "selectivity", "M", "shedding", "survival", "recovery")
+        names = {"year", *rates, *self.calendar.dimensions, *also} - {"period", "at_large"}
+        first, _ = group_rows([seen[name] for name in self.names if name in names], len(seen))
+        strata = seen.take(first)
+        opens = np.searchsorted(self.calendar.year, strata["year"])
+        periods = np.searchsorted(self.calendar.year, strata["year"], side="right") - opens
+        within, stratum = np.nonzero(np.arange(periods.max(initial=1))[:, None] < periods)
+        table = strata.take(stratum)
+        table.columns["period"] = (opens[stratum] + within).astype(float)
+        table.columns["at_large"] = np.full(len(table), FULLY_MIXED)
+        grid = np.full((periods.max(initial=1), len(strata)), -1)
+        grid[within, stratum] = self._append(table, np.full(len(table), Role.ANIMAL)) + np.arange(len(table))
+        return strata, grid
+
+    def _add(self, starts: Table, role: Ints) -> Ints:
+        """Follow each row of `starts` through the calendar, and keep the distinct contexts."""
+        grid = np.full(role.shape, -1)
+        row, period = np.nonzero(role != Role.ABSENT)
+        if not len(row):
+            return grid
+        columns = {name: self._followed(name, starts, row, period) for name in self.names}
+        first, group = group_rows([role[row, period], *columns.values()], len(row))
+        table = Table(self.dimensions, columns, starts.source[row]).take(first)
+        grid[row, period] = self._append(table, role[row[first], period[first]]) + group
+        return grid
+
+    def _followed(self, name: str, starts: Table, row: Ints, period: Ints) -> Floats:
+        match name:
+            case "period":
+                return period.astype(float)
+            case "year":
+                return self.calendar.year[period]
+            case "age":
+                return np.round(starts["age"][row] + self.calendar.year[period] - starts["year"][row], 9)
+            case "at_large":
+                mixed = starts["at_large"][row] == FULLY_MIXED
+                return np.where(mixed, FULLY_MIXED, period - starts["period"][row])
+        return self._yearly[name][period] if name in self._yearly else starts[name][row]
+
+    def _append(self, table: Table, role: Ints) -> int:
+        before = sum(map(len, self._tables))
+        self._tables.append(table)
+        self._roles.append(role)
+        return before

@@ -1,0 +1,88 @@
+"""Checks that a model speaks of things that its study has."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from estimation.errors import Fault, Path
+from estimation.spec.dimensions import Dimensions, Named, listed
+from estimation.spec.model import Model, Rule, Split, split_name
+from estimation.spec.selector import CHANNEL_DIMENSIONS
+from estimation.spec.study import Study
+
+
+def unsuitable(study: Study, model: Model, dimensions: Dimensions) -> Iterator[Fault]:
+    """Faults with paths inside the model."""
+    covariates = {row.name for row in study.covariates} | {
+        k for row in study.releases for k in row.covariates
+    }
+    for parameter in model.parameters:
+        for path, rule in model.rules(parameter):
+            yield from dimensions.check(rule.where, (*path, "where"))
+            splits = [
+                fault
+                for field in ("by", "effects")
+                for n, split in enumerate(getattr(rule, field))
+                for fault in _split(split, (*path, field, n), dimensions)
+            ]
+            yield from splits or _map(rule, path, dimensions)
+            yield from _slopes(rule, path, dimensions, covariates)
+    if model.recruitment:
+        yield from dimensions.check(model.recruitment.where, ("recruitment", "where"))
+        for name in model.recruitment.where.keys() & {*CHANNEL_DIMENSIONS, "at_large"}:
+            yield Fault(("recruitment", "where", name), f"Recruitment picks releases, which have no {name}")
+    if study.periods and model.season_length != 1:
+        yield Fault(("season_length",), "The study's 'periods' say when it is fished; leave this option out")
+    if model.family != "instantaneous" and len(study.fates) * max(len(study.components), 1) > 1:
+        message = (
+            f"The {model.family} family has one kind of recovery, but the study has several fates or "
+            "components. Use the instantaneous family, or post the study with them pooled"
+        )
+        yield Fault(("family",), message)
+
+
+def _split(split: Split, path: Path, dimensions: Dimensions) -> Iterator[Fault]:
+    name = split_name(split)
+    if name not in dimensions:
+        yield Fault(path, dimensions.unknown(name))
+    elif not isinstance(split, str):
+        dimension = dimensions[name]
+        objections = [text for label in split[name] if (text := dimension.edge_objection(label))]
+        # Periods still to come all start at the calendar's end.
+        end = len(dimension.levels) if isinstance(dimension, Named) else None
+        if not objections and any(a >= b != end for a, b in pairwise(map(dimension.edge, split[name]))):
+            objections.append("Blocks are given by their first values, in rising order")
+        yield from (Fault((*path, name), text) for text in objections)
+
+
+def _map(rule: Rule, path: Path, dimensions: Dimensions) -> Iterator[Fault]:
+    for field in ("fixed", "measured"):
+        if not isinstance(given := getattr(rule, field), dict):
+            continue
+        split = rule.by[0]
+        dimension = dimensions[split_name(split)]
+        blocks = None if isinstance(split, str) else split[dimension.name]
+        seen = set()
+        for level in given:
+            code = dimension.code(level) if blocks is None else dimension.edge(level)
+            if blocks is None:
+                objection = dimension.objection(level)
+            else:
+                starts_block = code in map(dimension.edge, blocks)
+                objection = None if starts_block else f"Name each block by its first value: {listed(blocks)}"
+            if code in seen and blocks is None and not isinstance(dimension, Named):
+                objection = objection or f"{dimension.name} {level} is given twice"
+            seen.add(code)
+            if objection:
+                yield Fault((*path, field, str(level)), objection)
+
+
+def _slopes(rule: Rule, path: Path, dimensions: Dimensions, covariates: set[str]) -> Iterator[Fault]:
+    if rule.curve and "age" not in dimensions:
+        yield Fault((*path, "curve"), "A curve in age needs releases with ages")
+    usable = covariates | {name for name, dimension in dimensions.items() if not isinstance(dimension, Named)}
+    for n, name in enumerate(rule.covariates):
+        if name not in usable:
+            message = f"'{name}' is no covariate or numeric dimension; there are {listed(sorted(usable), 20)}"
+            yield Fault((*path, "covariates", n), message)
+        elif rule.slopes.count(name) > 1:
+            yield Fault((*path, "covariates", n), f"'{name}' has a slope already")

@@ -1,0 +1,1 @@
+"""The documents that users write: studies, models and options."""

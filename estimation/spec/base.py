@@ -1,0 +1,153 @@
+"""What all documents share: strict scalars, immutability, parsing and digests."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from numbers import Real
+from typing import Annotated, Any, Self
+
+import rfc8785
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    Tag,
+    ValidationError,
+    WithJsonSchema,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from estimation.errors import Fault, InvalidInput, located
+
+# Whole numbers up to this size survive every JSON reader exactly.
+LARGEST = 1e15
+_LABEL_LENGTH = 200
+
+
+def plain(number: float) -> int | float:
+    """1991.0 as 1991; other numbers as they are."""
+    return int(number) if float(number).is_integer() and abs(number) <= LARGEST else float(number)
+
+
+def _label(value: object) -> str | int | float:
+    if isinstance(value, str):
+        if 0 < len(value) <= _LABEL_LENGTH and (value.isprintable() or _storable(value)):
+            return str(value)
+        raise ValueError(f"Input should be text of 1 to {_LABEL_LENGTH} characters, without NUL")
+    if type(value) is int and abs(value) <= LARGEST:
+        return value
+    if isinstance(value, Real) and not isinstance(value, bool) and -LARGEST <= value <= LARGEST:  # type: ignore[operator]
+        return plain(float(value))
+    raise ValueError("Input should be text or a finite number")
+
+
+def _storable(text: str) -> bool:
+    return not any(char == "\0" or "\ud800" <= char <= "\udfff" for char in text)
+
+
+def _whole(value: object) -> object:
+    # R writes 1991 as 1991.0, and numpy has its own integers.
+    is_number = isinstance(value, Real) and not isinstance(value, bool | int)
+    return plain(value) if is_number else value  # type: ignore[arg-type]
+
+
+Label = Annotated[
+    str | int | float,
+    PlainValidator(_label),
+    WithJsonSchema(
+        {"anyOf": [{"type": "string", "minLength": 1, "maxLength": _LABEL_LENGTH}, {"type": "number"}]}
+    ),
+]
+"""An id or a level. 1991, 1991.0 and "1991" are the same label."""
+
+Name = Annotated[str, Field(min_length=1, max_length=_LABEL_LENGTH, pattern=r"^[^\x00]*$")]
+Text = Annotated[str, Field(max_length=10_000, pattern=r"^[^\x00]*$")]
+_Float = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+_AS_WRITTEN = PlainSerializer(plain, return_type=int | float)
+Number = Annotated[_Float, Field(ge=-LARGEST, le=LARGEST), _AS_WRITTEN]
+Amount = Annotated[_Float, Field(ge=0, le=LARGEST), _AS_WRITTEN]
+Positive = Annotated[_Float, Field(gt=0, le=LARGEST), _AS_WRITTEN]
+Share = Annotated[_Float, Field(ge=0, le=1), _AS_WRITTEN]
+Flag = Annotated[bool, Field(strict=True)]
+
+
+def whole(least: int, most: int) -> Any:
+    """Constraints for an integer in a range, to unpack into `Annotated[int, ...]`."""
+    return Field(strict=True, ge=least, le=most), BeforeValidator(_whole)
+
+
+Year = Annotated[int, *whole(-100_000, 100_000)]
+
+# Names for the branches of a union that is told apart by JSON type.
+SCALAR, LIST, OBJECT = Tag("<scalar>"), Tag("<list>"), Tag("<object>")
+
+
+def json_type(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return LIST.tag
+    return OBJECT.tag if isinstance(value, Mapping | BaseModel) else SCALAR.tag
+
+
+def as_number(label: str | int | float) -> float | None:
+    """The number that a label spells, if it spells one."""
+    try:
+        number = float(label)
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
+
+
+def refusal(faults: Iterable[Fault]) -> ValidationError:
+    """Several faults as one error that a validator can raise."""
+    details = [
+        InitErrorDetails(
+            type=PydanticCustomError("fault", "{message}", {"message": fault.message}),
+            loc=fault.path,
+            input=None,
+        )
+        for fault in faults
+    ]
+    return ValidationError.from_exception_data("input", details)
+
+
+class Spec(BaseModel):
+    """An immutable piece of input. Unknown fields are refused: they are usually misspellings."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+    @classmethod
+    def parse(cls, data: "Self | Mapping[str, Any]", *place: str | int) -> Self:
+        """Check JSON-like data. Raises `InvalidInput`, with paths that start at `place`."""
+        try:
+            return data if isinstance(data, cls) else cls.model_validate(data)
+        except ValidationError as error:
+            raise InvalidInput(located(error.errors(), data)).moved((), place) from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form, with the fields that were given."""
+        return self.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
+
+
+class Document(Spec):
+    """A spec that is stored and shared on its own."""
+
+    format: str
+    name: Text | None = None
+    description: Text | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": self.format, **super().to_dict()}
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256 of the RFC 8785 form. Defaults are left out, so new optional fields change no digest."""
+        content = self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+        return "sha256:" + hashlib.sha256(rfc8785.dumps({"format": self.format, **content})).hexdigest()
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        # Pydantic's own copy would skip the checks and keep the old digest.
+        return self.parse({**self.to_dict(), **(update or {})})

@@ -1,0 +1,195 @@
+"""The study format: what was released, what came back, and the calendar."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, ModelWrapValidatorHandler, ValidationError, model_validator
+
+from estimation.errors import located
+from estimation.spec.base import (
+    LIST,
+    SCALAR,
+    Amount,
+    Document,
+    Label,
+    Name,
+    Number,
+    Positive,
+    Spec,
+    Year,
+    json_type,
+    refusal,
+)
+from estimation.spec.selector import Point, Selector
+from estimation.spec.study_checks import StudyChecks
+
+Fate = Literal["harvested", "released"]
+_MOST_YEARS = 10_000
+
+
+class Years(Spec):
+    """A calendar of one period a year, whose id is the year."""
+
+    first: Year
+    last: Year
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.last < self.first:
+            raise ValueError(f"The last year, {self.last}, is before the first, {self.first}")
+        if self.last - self.first >= _MOST_YEARS:
+            raise ValueError(f"A study spans at most {_MOST_YEARS:,} years")
+        return self
+
+
+class EffortCase(Spec):
+    """The effort on the cells that `where` picks."""
+
+    where: Selector = {}
+    value: Amount
+
+
+Effort = Annotated[
+    Annotated[Amount, SCALAR] | Annotated[tuple[EffortCase, ...], Field(min_length=1), LIST],
+    Discriminator(json_type, custom_error_type="effort", custom_error_message="Give a number or a list"),
+]
+
+
+class Segment(Spec):
+    """A stretch of a period over which fishing is steady."""
+
+    duration: Amount
+    """In years; 0 is a pulse."""
+    effort: Effort | None = None
+    """Multiplies F. A number, or cases of which the first match wins. Defaults to `duration`."""
+
+
+class Period(Spec):
+    """Tags are released at a period's start and counted over the whole of it."""
+
+    id: Label
+    year: Year
+    segments: tuple[Segment, ...] = Field(min_length=1)
+
+
+class Release(Spec):
+    """Animals tagged together."""
+
+    id: Label
+    period: Label
+    count: Amount
+    age: Amount | None = None
+    groups: Point = {}
+    """Sex, size, tag type, zone: any dimensions that a model may use."""
+    covariates: dict[Name, Number] = {}
+
+
+class Recovery(Spec):
+    """Tags of one release that were reported in one period."""
+
+    release: Label
+    period: Label
+    count: Amount
+    fate: Fate | None = None
+    """Needed when the study has both fates."""
+    component: Label | None = None
+
+
+class PlantedTags(Spec):
+    """Tags put into the catch to see how many are reported."""
+
+    at: Point = {}
+    planted: Amount
+    reported: Amount | None = None
+    """Left out only in a design."""
+
+
+class Catch(Spec):
+    """Harvested catch of one age, in numbers."""
+
+    period: Label
+    age: Amount
+    component: Label | None = None
+    groups: Point = {}
+    count: Amount | None = None
+    """Left out only in a design."""
+    cv: Positive
+
+
+class Covariate(Spec):
+    """The value of a yearly covariate."""
+
+    name: Name
+    year: Year
+    value: Number
+
+
+class Landing(Spec):
+    """A year's landed weight, from which biomass is derived."""
+
+    year: Year
+    at: Point = {}
+    weight: Amount
+    cv: Amount = 0
+
+
+_TABLES = ("releases", "recoveries", "planted_tags", "catches", "covariates", "landings")
+
+
+class Study(Document):
+    """A tag-recovery study. Give either `years` or `periods`."""
+
+    format: Literal["study/1"] = "study/1"
+    years: Years | None = None
+    periods: Annotated[tuple[Period, ...], Field(min_length=1)] | None = None
+    """Any calendar, in the order of time."""
+    fates: tuple[Fate, ...] = Field(("harvested",), min_length=1)
+    components: tuple[Label, ...] = ()
+    """Fleets or other parts of the fishery."""
+    releases: tuple[Release, ...]
+    recoveries: tuple[Recovery, ...] = ()
+    """A missing row is a zero, and repeated rows add up."""
+    planted_tags: tuple[PlantedTags, ...] = ()
+    catches: tuple[Catch, ...] = ()
+    covariates: tuple[Covariate, ...] = ()
+    landings: tuple[Landing, ...] = ()
+
+    @cached_property
+    def calendar(self) -> list[tuple[str | int | float, int]]:
+        """The id and the year of each period, in order."""
+        if self.years:
+            return [(year, year) for year in range(self.years.first, self.years.last + 1)]
+        return [(period.id, period.year) for period in self.periods or ()]
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _rows_agree(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        if isinstance(data, cls):
+            return data
+        try:
+            study = handler(data)
+        except ValidationError as error:
+            # Check the sound rows too, so that one answer names every bad row.
+            faults = located(error.errors(), data)
+            unsound = {fault.path[:2] for fault in faults}
+            try:
+                rest = handler(_without(data, unsound))
+            except ValidationError:
+                raise error from None
+            raise refusal([*faults, *StudyChecks(rest, data, unsound).faults()]) from None
+        if faults := StudyChecks(study).faults():
+            raise refusal(faults)
+        return study
+
+
+def _without(data: Any, unsound: set[tuple[str | int, ...]]) -> Any:
+    if not isinstance(data, Mapping):
+        return data
+    return {
+        field: [row for n, row in enumerate(value) if (field, n) not in unsound]
+        if field in _TABLES and isinstance(value, list | tuple)
+        else value
+        for field, value in data.items()
+        if field in Study.model_fields
+    }

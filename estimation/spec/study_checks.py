@@ -1,0 +1,166 @@
+"""Checks that a study's rows agree with one another and with its calendar."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
+from itertools import count, pairwise
+from typing import TYPE_CHECKING, Any
+
+from estimation.errors import Fault, Path
+from estimation.spec.base import plain
+from estimation.spec.dimensions import Dimensions
+from estimation.spec.selector import BUILT_IN_DIMENSIONS
+
+if TYPE_CHECKING:
+    from estimation.spec.study import Study
+
+# Fractional counts that add up to the release must not be refused for their rounding.
+_ROUNDING = 1e-9
+
+
+class StudyChecks:
+    """`unsound` names the rows of `written` that failed on their own and are absent from `study`."""
+
+    def __init__(
+        self, study: Study, written: Mapping[str, Any] | None = None, unsound: Collection[Path] = ()
+    ) -> None:
+        self.study = study
+        self.unsound = unsound
+        self.position = {str(label): n for n, (label, _) in enumerate(study.calendar)}
+        self.components = {str(label) for label in study.components}
+        self.unsound_releases = {
+            str(row.get("id"))
+            for n, row in enumerate((written or {}).get("releases", ()))
+            if ("releases", n) in unsound and isinstance(row, Mapping)
+        }
+
+    def faults(self) -> list[Fault]:
+        study = self.study
+        if (study.years is None) == (study.periods is None):
+            return [Fault(("years",), "Give either 'years' or 'periods', and not both")]
+        faults = [*self._declarations(), *self._releases(), *self._recoveries(), *self._other_data()]
+        return faults if faults or self.unsound else list(self._selectors())
+
+    def _rows(self, table: str) -> Iterator[tuple[int, Any]]:
+        numbers = (n for n in count() if (table, n) not in self.unsound) if self.unsound else count()
+        return zip(numbers, getattr(self.study, table), strict=False)
+
+    def _declarations(self) -> Iterator[Fault]:
+        study = self.study
+        periods = study.periods or ()
+        yield from _repeats("period", ((("periods", n, "id"), str(p.id)) for n, p in enumerate(periods)))
+        yield from _repeats("fate", ((("fates", n), fate) for n, fate in enumerate(study.fates)))
+        yield from _repeats(
+            "component", ((("components", n), str(c)) for n, c in enumerate(study.components))
+        )
+        for n, (before, period) in enumerate(pairwise(periods), 1):
+            if period.year < before.year:
+                message = f"Periods are listed in the order of time, but {period.year} follows {before.year}"
+                yield Fault(("periods", n, "year"), message)
+
+    def _releases(self) -> Iterator[Fault]:
+        if not self.study.releases and not self.unsound:
+            yield Fault(("releases",), "A study needs at least one release")
+        yield from _repeats(
+            "release", ((("releases", n, "id"), str(r.id)) for n, r in self._rows("releases"))
+        )
+        yearly = {row.name for row in self.study.covariates}
+        taken = {*BUILT_IN_DIMENSIONS, *(key for row in self.study.releases for key in row.groups)}
+        for n, release in self._rows("releases"):
+            if str(release.period) not in self.position:
+                yield self._unknown_period(("releases", n), release.period)
+            for key in release.groups.keys() & BUILT_IN_DIMENSIONS:
+                yield Fault(
+                    ("releases", n, "groups", key), f"'{key}' is a built-in dimension; rename the group"
+                )
+            for key in release.covariates.keys() & (taken | yearly):
+                yield Fault(
+                    ("releases", n, "covariates", key), f"The name '{key}' is in use; rename one of them"
+                )
+        for n, row in self._rows("covariates"):
+            if row.name in taken:
+                yield Fault(("covariates", n, "name"), f"'{row.name}' is a dimension; rename the covariate")
+
+    def _recoveries(self) -> Iterator[Fault]:
+        fates = self.study.fates
+        start = {str(row.id): self.position.get(str(row.period), 0) for row in self.study.releases}
+        recovered: dict[str, float] = defaultdict(float)
+        last_row: dict[str, int] = {}
+        for n, row in self._rows("recoveries"):
+            release, period = str(row.release), self.position.get(str(row.period))
+            if release not in start and release not in self.unsound_releases:
+                yield Fault(("recoveries", n, "release"), f"There is no release with the id '{release}'")
+            if period is None:
+                yield self._unknown_period(("recoveries", n), row.period)
+            elif period < start.get(release, 0):
+                released = self.study.calendar[start[release]][0]
+                message = f"Recovered in {row.period}, before release '{release}' was made in {released}"
+                yield Fault(("recoveries", n, "period"), message)
+            if row.fate is None and len(fates) > 1:
+                yield Fault(("recoveries", n, "fate"), "The study has two fates, so each recovery names one")
+            elif row.fate is not None and row.fate not in fates:
+                yield Fault(("recoveries", n, "fate"), f"'{row.fate}' is not among the study's 'fates'")
+            if row.component is not None or self.components:
+                yield from self._component(("recoveries", n), row.component)
+            if row.count:
+                recovered[release] += row.count
+                last_row[release] = n
+        for n, row in self._rows("releases"):
+            total = recovered[str(row.id)]
+            if total > row.count * (1 + _ROUNDING):
+                message = f"Release '{row.id}' has {plain(row.count)} tags but {plain(total)} recoveries"
+                yield Fault(("releases", n, "count"), message)
+                yield Fault(("recoveries", last_row[str(row.id)], "count"), message)
+
+    def _other_data(self) -> Iterator[Fault]:
+        for n, row in self._rows("planted_tags"):
+            if (row.reported or 0) > row.planted:
+                yield Fault(("planted_tags", n, "reported"), "More tags were reported than planted")
+        for n, row in self._rows("catches"):
+            if str(row.period) not in self.position:
+                yield self._unknown_period(("catches", n), row.period)
+            if "harvested" not in self.study.fates:
+                yield Fault(("catches", n), "Catches are harvested, which is not among the study's 'fates'")
+            yield from self._component(("catches", n), row.component)
+        years = {year for _, year in self.study.calendar}
+        for n, row in self._rows("landings"):
+            if row.year not in years:
+                yield Fault(("landings", n, "year"), f"The study's calendar has no year {row.year}")
+        values = ((("covariates", n), f"{row.name} in {row.year}") for n, row in self._rows("covariates"))
+        yield from _repeats("covariate", values)
+
+    def _selectors(self) -> Iterator[Fault]:
+        dimensions = Dimensions(self.study)
+        for n, period in enumerate(self.study.periods or ()):
+            for s, segment in enumerate(period.segments):
+                for c, case in enumerate(segment.effort if isinstance(segment.effort, tuple) else ()):
+                    yield from dimensions.check(
+                        case.where, ("periods", n, "segments", s, "effort", c, "where")
+                    )
+        for table, field in (("planted_tags", "at"), ("landings", "at"), ("catches", "groups")):
+            for n, row in self._rows(table):
+                yield from dimensions.check_point(getattr(row, field), (table, n, field))
+        for n, row in self._rows("catches"):
+            for key in row.groups.keys() & BUILT_IN_DIMENSIONS:
+                yield Fault(("catches", n, "groups", key), f"'{key}' is a built-in dimension, not a group")
+
+    def _unknown_period(self, row: Path, label: object) -> Fault:
+        first, last = self.study.calendar[0][0], self.study.calendar[-1][0]
+        return Fault(
+            (*row, "period"), f"There is no period '{label}'; the calendar runs from {first} to {last}"
+        )
+
+    def _component(self, row: Path, label: object) -> Iterator[Fault]:
+        if label is None and self.components:
+            yield Fault((*row, "component"), "The study has components, so each row names one")
+        elif label is not None and str(label) not in self.components:
+            yield Fault((*row, "component"), f"'{label}' is not among the study's 'components'")
+
+
+def _repeats(what: str, keys: Iterable[tuple[Path, Hashable]]) -> Iterator[Fault]:
+    seen = set()
+    for path, key in keys:
+        if key in seen:
+            yield Fault(path, f"The {what} '{key}' is given twice")
+        seen.add(key)
