@@ -1,0 +1,1 @@
+"""Growth to the legal size, from the increments of tagged animals."""

@@ -1,0 +1,1 @@
+"""Exploitation from surveys before and after fishing."""

@@ -1,0 +1,1 @@
+"""What the gear selects: selectivity, correction for it, and competition within traps."""
