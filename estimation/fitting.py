@@ -1,6 +1,6 @@
 """Fits one model to one study."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -32,6 +32,7 @@ from estimation.results import (
     ModelSource,
     MultiStart,
     Notice,
+    Result,
     Rival,
     Source,
     Term,
@@ -48,9 +49,7 @@ _DEFAULT_REPLICATES = 1000
 _MOST_RIVALS = 5
 
 
-def fit(
-    study: StudyLike, model: ModelLike, *, progress: ProgressCallback | None = None, **options: Any
-) -> FitResult:
+def fit(study: StudyLike, model: ModelLike, *, progress: ProgressCallback | None = None, **options: Any) -> FitResult:
     """Fit a model to a study by maximum likelihood. `options` are the fields of `InferenceOptions`.
 
     Raises `InvalidInput` if the study, the model or an option is faulty, or if they do not suit each other.
@@ -61,8 +60,13 @@ def fit(
     return FitResult(**dict(found), provenance=provenance(study, model, settings))
 
 
-def check_fit(study: Study, model: Model) -> Layout:
-    """Raise `InvalidInput` for whatever `fit` would refuse, without fitting."""
+def check(study: Study, model: Model, **options: Any) -> None:
+    """Raise `InvalidInput` for what `fit` would refuse, without fitting."""
+    InferenceOptions.parse(options)
+    check_model(study, model)
+
+
+def check_model(study: Study, model: Model) -> Layout:
     layout = Layout(study, model)
     seen = Observations.of(layout)
     possible_start(layout, seen, Counts.of(layout, seen))
@@ -70,21 +74,29 @@ def check_fit(study: Study, model: Model) -> Layout:
 
 
 def fit_once(study: Study, model: Model, options: InferenceOptions, progress: Progress) -> Fit:
-    slow = options.intervals != "wald" or options.replicates
-    split = 0.1 if slow else 0.8
-    return Fitting(study, model, options, progress.part(0, split)).report(
-        options.c_hat, progress.part(split, 1)
-    )
+    split = 0.05 if options.intervals != "wald" or options.replicates else 0.8
+    return Fitting(study, model, options, progress.part(0, split)).report(options.c_hat, progress.part(split, 1))
 
 
-def try_fit(
-    study: Study, model: Model, options: InferenceOptions, progress: Progress
-) -> tuple[Fit | None, str | None]:
-    """A fit, or why there is none, for jobs in which one failure must not sink the rest."""
+class Refit(Result):
+    """One of several fits, or why there is none."""
+
+    fit: Fit | None = None
+    error: str | None = None
+
+
+def try_fit(inputs: Callable[[], tuple[Study, Model]], options: InferenceOptions, progress: Progress) -> Refit:
+    """For jobs in which one failure must not sink the rest."""
     try:
-        return fit_once(study, model, options, progress), None
+        return Refit(fit=fit_once(*inputs(), options, progress))
     except FIT_FAILURES as error:
-        return None, str(error)
+        return Refit(error=str(error)[:2000])
+
+
+def about_refits(refits: Sequence[Refit]) -> list[Notice]:
+    failed = sum(not (refit.fit and refit.fit.converged) for refit in refits)
+    message = f"{failed} of {len(refits)} fits failed or did not converge. See each one's 'error' and 'converged'."
+    return [Notice(code="fits_failed", message=message)] if failed else []
 
 
 def provenance(study: Study, model: Model, options: InferenceOptions) -> FitProvenance:
@@ -133,14 +145,8 @@ class Fitting:
         terms = CoefficientValues(layout, np.flatnonzero(layout.kind == "link"))
         sets = [values, derived, CurveMidpoints(layout), terms]
         resampled = self._bootstrap(sets, progress.part(share, 1))
-        usable = (
-            resampled and resampled.summary.failed <= (1 - LEAST_CONVERGED) * resampled.summary.replicates
-        )
-        draws = (
-            resampled.values
-            if resampled and usable and options.intervals == "bootstrap"
-            else [None] * len(sets)
-        )
+        usable = resampled and resampled.summary.failed <= (1 - LEAST_CONVERGED) * resampled.summary.replicates
+        draws = resampled.values if resampled and usable and options.intervals == "bootstrap" else [None] * len(sets)
         estimates, derived_rows, midpoints, term_rows = map(maker.rows, sets, draws)
 
         log_likelihood = float(self.best.log_likelihood[0])
@@ -148,12 +154,10 @@ class Fitting:
         penalty = small_sample_penalty(self.parameter_count, layout)
         condition = conditioning(layout, uncertainty, with_errors)
         multi_start, summary = self._multi_start(values), resampled.summary if resampled else None
-        runaway = np.append(uncertainty.runaway[0], False)[
-            layout.slots.columns[:, layout.slots.reported]
-        ].any(axis=0)
+        runaway = np.append(uncertainty.runaway[0], False)[layout.slots.columns[:, layout.slots.reported]].any(axis=0)
         warnings = [
             *([] if self.converged else [notices.not_converged()]),
-            *notices.about_estimates(estimates, runaway.tolist()),
+            *notices.about_estimates(estimates, list(np.atleast_1d(runaway))),
             *notices.about_search(multi_start, log_likelihood),
             *notices.about_conditioning(condition),
             *notices.about_goodness(goodness, inflation > 1),
@@ -179,9 +183,7 @@ class Fitting:
             weakest_direction=condition.weakest,
             evaluations=int(self.ends.evaluations.sum()),
             goodness_of_fit=goodness,
-            covariance=covariance(layout, uncertainty, with_errors, inflation)
-            if options.covariance
-            else None,
+            covariance=covariance(layout, uncertainty, with_errors, inflation) if options.covariance else None,
             bootstrap=summary,
             multi_start=multi_start,
         )
@@ -202,9 +204,7 @@ class Fitting:
                 pearson_pooled=pooled,
                 deviance=deviance,
                 c_hat=self.estimated_c_hat,
-                patterns=patterns(self.residuals, self.theta, self.uncertainty, c_hat)
-                if self.converged
-                else [],
+                patterns=patterns(self.residuals, self.theta, self.uncertainty, c_hat) if self.converged else [],
                 auxiliary=self.residuals.auxiliary_cells(),
                 cells=self.residuals.cells() if self.options.cells else None,
             )
@@ -238,9 +238,7 @@ class Fitting:
                 message = "Some profiles could not be followed to their limits. Each row's 'interval' says what it has."
                 self.notices.append(Notice(code="profile_failed", message=message))
         bounds = np.array([layout.natural_lower, layout.natural_upper])
-        return RowMaker(
-            self.theta, self.uncertainty, self.converged, options.confidence, z, c_hat, profiled, bounds
-        )
+        return RowMaker(self.theta, self.uncertainty, self.converged, options.confidence, z, c_hat, profiled, bounds)
 
     def _bootstrap(self, sets: list[Quantities], progress: Progress) -> Resampled | None:
         options = self.options
@@ -252,8 +250,7 @@ class Fitting:
     def _terms(self, terms: CoefficientValues, rows: list[Estimate]) -> list[Term]:
         coefficients = (self.layout.slots.coefficients[label.column] for label in terms.labels)
         return [
-            Term(**dict(row), term=c.term or "", centre=c.centre)
-            for row, c in zip(rows, coefficients, strict=True)
+            Term(**dict(row), term=c.term or "", centre=c.centre) for row, c in zip(rows, coefficients, strict=True)
         ]
 
     def _multi_start(self, values: ParameterValues) -> MultiStart | None:

@@ -41,9 +41,7 @@ class Observations:
         ]
         if faults:
             raise InvalidInput(faults)
-        number = {
-            str(study.releases[n].id): r for r, n in enumerate(layout.contexts.releases.source.tolist())
-        }
+        number = {str(study.releases[n].id): r for r, n in enumerate(layout.contexts.releases.source.tolist())}
         position, channel = layout.calendar.position, cache(layout.channel)
         rows = [
             (number[str(row.release)], position[str(row.period)], channel(row.fate, row.component), row.count)
@@ -91,11 +89,9 @@ class Counts:
         fitted = seen.recovered * layout.model.fits(at_large)
 
         def by_channel(index: Ints, size: int, values: Floats) -> Floats:
-            return add_rows(seen.channel * size + index, values, channels * size).reshape(
-                channels, size, batch
-            )
+            return add_rows(seen.channel * size + index, values, channels * size).reshape(channels, size, batch)
 
-        trials = layout.track_total[:, None] + np.zeros(batch)
+        trials: Floats = layout.track_total[:, None] + np.zeros(batch)
         removed = None
         if layout.model.mixing_periods:
             early = seen.recovered * (at_large < layout.model.mixing_periods)
@@ -111,14 +107,12 @@ class Counts:
             removed=removed,
             reported=seen.reported,
             caught=seen.caught,
-            measured=np.array(given, float)[:, None] + np.zeros(batch)
-            if seen.measured is None
-            else seen.measured,
+            measured=np.array(given, float)[:, None] + np.zeros(batch) if seen.measured is None else seen.measured,
         )
 
     @property
     def batch(self) -> int:
-        return self.never.shape[1]
+        return int(self.never.shape[1])
 
     def take(self, members: Ints | slice) -> Counts:
         """The data of some members of the batch. A batch of one serves any number of members."""

@@ -112,15 +112,11 @@ class _Terms:
 
     def _channels(self, by_state: Floats, recovered: Floats) -> None:
         chance = self.expected.any_recovery
-        split = self.expected.recovery / Dual(
-            np.where(chance.value > 1e-150, chance.value, np.inf), chance.gradient
-        )
+        split = self.expected.recovery / Dual(np.where(chance.value > 1e-150, chance.value, np.inf), chance.gradient)
         self.total += _log_sum(self.counts.by_state, split.value).sum(axis=0)
         if split.gradient is not None:
             weight = self._weight(split.value, recovered) * (recovered > 0)
-            self.sums.add_local(
-                self.layout.frame.columns, split.gradient, weight, ratio(by_state, split.value)
-            )
+            self.sums.add_local(self.layout.frame.columns, split.gradient, weight, ratio(by_state, split.value))
 
     def _overdispersed(self, never: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Add the Dirichlet terms. Its score in the rates is the multinomial's for the counts returned.
@@ -132,20 +128,14 @@ class _Terms:
         assert counts.by_cell is not None
         assert layout.dispersion is not None
         tau, cells = self.theta[:, layout.dispersion], self.expected.by_cell()
-        cell_value, cell_slope = dirichlet.rising_log(
-            counts.by_cell, ratio(cells, counts.trials[tags.track]), tau
-        )
+        cell_value, cell_slope = dirichlet.rising_log(counts.by_cell, ratio(cells, counts.trials[tags.track]), tau)
         never_value, never_slope = dirichlet.rising_log(counts.never, ratio(never, counts.trials), tau)
         all_value, all_slope = dirichlet.rising_log(counts.trials, np.ones(1), tau)
         self.total += cell_value.sum(axis=(0, 1)) + (never_value - all_value).sum(axis=0)
 
         inflation = dirichlet.inflation(counts.trials, tau)
-        filled = add_rows(
-            tags.track, (cells / (cells + inflation[tags.track] - 1 + 1e-3)).sum(axis=0), len(tags)
-        )
-        weight = (filled / 2 * (np.maximum(counts.trials - 1, 0) / inflation / (1 + tau) ** 2) ** 2).sum(
-            axis=0
-        )
+        filled = add_rows(tags.track, (cells / (cells + inflation[tags.track] - 1 + 1e-3)).sum(axis=0), len(tags))
+        weight = (filled / 2 * (np.maximum(counts.trials - 1, 0) / inflation / (1 + tau) ** 2) ** 2).sum(axis=0)
         slope = cell_slope.sum(axis=(0, 1)) + (never_slope - all_slope).sum(axis=0)
         self.sums.add_local(np.array([[layout.dispersion]]), np.ones((1, 1, 1, 1)), weight, slope)
         effective = counts.by_cell - tau * cell_slope
@@ -179,13 +169,9 @@ class _Terms:
             mine = np.flatnonzero(cohorts.period[step] == span.period)
             state = cohorts.state[step[mine]]
             rows = self.sums.rows(weight[mine], slope[mine])
-            rows[:] = (
-                gradient[cohorts.track[step[mine]]] * expected.recovery.value[channel[mine], state, None]
-            )
+            rows[:] = gradient[cohorts.track[step[mine]]] * expected.recovery.value[channel[mine], state, None]
             if expected.recovery.gradient is not None:
-                local = (
-                    expected.recovery.gradient[:, channel[mine], state] * expected.cohorts.present[step[mine]]
-                )
+                local = expected.recovery.gradient[:, channel[mine], state] * expected.cohorts.present[step[mine]]
                 rows[np.arange(len(mine)), layout.frame.columns[:, state]] += local
 
     def _measured(self) -> None:
@@ -194,9 +180,7 @@ class _Terms:
         if len(columns):
             miss = (self.counts.measured - self.theta.T[columns]) / se[:, None]
             self.total -= (np.log(se[:, None] * _ROOT_TWO_PI) + miss**2 / 2).sum(axis=0)
-            self.sums.add_local(
-                columns[None], np.ones((1, 1, len(se), 1)), se[:, None] ** -2, miss / se[:, None]
-            )
+            self.sums.add_local(columns[None], np.ones((1, 1, len(se), 1)), se[:, None] ** -2, miss / se[:, None])
 
 
 def _log_sum(counts: Floats, values: Floats) -> Floats:

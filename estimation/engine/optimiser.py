@@ -34,9 +34,7 @@ class Maximum:
 
     @classmethod
     def joined(cls, parts: list["Maximum"]) -> "Maximum":
-        return cls(
-            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])}
-        )
+        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])})
 
     def take(self, members: Ints) -> "Maximum":
         return Maximum(**{name: values[members] for name, values in vars(self).items()})
@@ -60,13 +58,12 @@ def maximise(
     for _ in range(MOST_EVALUATIONS - 1):
         theta, score = best.theta[live], best.score[live]
         curvature = _corrected(best.information[live], moves[:, live], turns[:, live])
-        trial, distance = _propose(
-            theta, score, curvature, lower[live], upper[live], damping[live], tolerance
-        )
+        trial, distance = _propose(theta, score, curvature, lower[live], upper[live], damping[live], tolerance)
         best.converged[live] = done = distance < tolerance
         going = ~done & (damping[live] < _MOST_DAMPING)
         if not going.all():
-            live, theta, score, curvature, trial = (a[going] for a in (live, theta, score, curvature, trial))
+            live = live[going]
+            theta, score, curvature, trial = (a[going] for a in (theta, score, curvature, trial))
         if not len(live):
             break
 

@@ -25,11 +25,7 @@ class Prediction:
         self.survival, self.recovery = layout.family(duals, layout.season)
         self.any_recovery = self.recovery.total()
         tags = layout.tags
-        removal = (
-            None
-            if removed is None
-            else (_taken(duals, layout.season).take(tags.state).times(removed)).total()
-        )
+        removal = None if removed is None else (_taken(duals, layout.season).take(tags.state).times(removed)).total()
         self.walk = Walk(tags, self.values, self.survival, removal, derivatives=derivatives)
         self.by_step = self.walk.present * self.any_recovery.value[0, tags.state]
         self.by_track = add_rows(tags.track, self.by_step, len(tags))
@@ -43,11 +39,9 @@ class Prediction:
         layout = self.layout
         track = layout.track_of_release[release]
         step = layout.tags.step(track, period)
-        return (
-            self.walk.present[step]
-            * self.recovery.value[channel, layout.tags.state[step]]
-            * layout.share_of_track[release, None]
-        )
+        chance = self.recovery.value[channel, layout.tags.state[step]]
+        mean: Floats = self.walk.present[step] * chance * layout.share_of_track[release, None]
+        return mean
 
     @cached_property
     def cohorts(self) -> Walk:

@@ -30,9 +30,7 @@ def refit(layout: Layout, counts: Counts, near: Floats, check: Callable[[], obje
     start = np.tile(inside, (counts.batch, 1))
     found = maximise(Likelihood(layout, counts, check), start, layout.lower, layout.upper, _TOLERANCE)
     if (failed := np.flatnonzero(~found.converged)).size:
-        start = np.array(
-            [starting_values(layout, counts.take(failed[n : n + 1])) for n in range(len(failed))]
-        )
+        start = np.array([starting_values(layout, counts.take(failed[n : n + 1])) for n in range(len(failed))])
         again = Likelihood(layout, counts.take(failed), check)
         found.put(failed, maximise(again, start, layout.lower, layout.upper, _TOLERANCE))
     return found

@@ -35,9 +35,7 @@ class Sampler:
         self._dispersion = 0 if layout.dispersion is None else float(theta[layout.dispersion])
 
         self._planted, self._cv = layout.planted_counts, layout.catch_cvs
-        self._reporting = (
-            layout.planted.only(expected.values).value[0] if layout.planted else 0 * self._planted
-        )
+        self._reporting = layout.planted.only(expected.values).value[0] if layout.planted else 0 * self._planted
         self._catch = expected.catches() if layout.cohorts else 0 * self._cv
         self._measured = theta[layout.measured[0], None]
 
@@ -60,19 +58,13 @@ class Sampler:
         measured = self._measured + se * random.standard_normal((len(se), count))
         return self._observations(recovered, reported * self._planted / planted, caught, measured)
 
-    def _observations(
-        self, recovered: Floats, reported: Floats, caught: Floats, measured: Floats
-    ) -> Observations:
-        return Observations(
-            self.release, self.period, self.channel, recovered + self._kept, reported, caught, measured
-        )
+    def _observations(self, recovered: Floats, reported: Floats, caught: Floats, measured: Floats) -> Observations:
+        return Observations(self.release, self.period, self.channel, recovered + self._kept, reported, caught, measured)
 
 
 def _dirichlet(random: np.random.Generator, alpha: Floats, count: int) -> Floats:
     # On the log scale, because gamma variates with a small shape underflow to 0.
     shape = (count, *alpha.shape)
-    log = np.log(random.standard_gamma(alpha + 1, shape)) - random.standard_exponential(shape) / (
-        alpha + 1e-290
-    )
+    log = np.log(random.standard_gamma(alpha + 1, shape)) - random.standard_exponential(shape) / (alpha + 1e-290)
     weight: Floats = np.exp(log - log.max(axis=-1, keepdims=True))
-    return weight / weight.sum(axis=-1, keepdims=True)
+    return ratio(weight, weight.sum(axis=-1, keepdims=True))

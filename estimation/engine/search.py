@@ -51,8 +51,8 @@ def search(likelihood: Likelihood, seen: Observations, starts: int, seed: int) -
         raise _impossible("The data have no finite likelihood under this model")
     top = height > height.max() - SAME_HEIGHT / 10
     # The first start that ties for the top, so that extra starts do not move an answer that was right.
-    best = np.flatnonzero(top & ends.converged)[:1] if (top & ends.converged).any() else height.argmax()[None]
-    return Search(ends.take(best), ends)
+    best = (top & ends.converged).argmax() if (top & ends.converged).any() else height.argmax()
+    return Search(ends.take(np.array([best])), ends)
 
 
 def possible_start(layout: Layout, seen: Observations, counts: Counts) -> Floats:
@@ -63,9 +63,7 @@ def possible_start(layout: Layout, seen: Observations, counts: Counts) -> Floats
     share = np.array([np.where(rare, 1e-3, 0.9), np.where(rare, 1e-7, 0.999), np.where(rare, 1e-7, 0.05)])
     width = np.minimum(layout.upper - layout.lower, layout.unit)
     intercept = np.array([c.term == "intercept" for c in layout.slots.coefficients], bool)
-    theta = np.where(
-        layout.kind == "link", np.log(share / (1 - share)) * intercept, layout.lower + share * width
-    )
+    theta = np.where(layout.kind == "link", np.log(share / (1 - share)) * intercept, layout.lower + share * width)
     with np.errstate(all="ignore"):
         expected = Prediction(layout, theta, counts.removed)
         fitted = layout.model.fits(seen.period - layout.contexts.start[seen.release])[:, None]
@@ -88,9 +86,7 @@ def possible_start(layout: Layout, seen: Observations, counts: Counts) -> Floats
     faults += _rows("catches", np.flatnonzero(no_catch.all(axis=1)), "The model allows no catch here")
     if faults:
         raise InvalidInput(faults)
-    raise _impossible(
-        "With these fixed values and bounds, a release's recovery probabilities add up to 1 or more"
-    )
+    raise _impossible("With these fixed values and bounds, a release's recovery probabilities add up to 1 or more")
 
 
 def _rows(table: str, rows: Ints, message: str) -> list[Fault]:

@@ -113,9 +113,7 @@ def _match(layout: Layout, counts: Counts, expected: Prediction, value: Floats) 
     if name == "F" and not free[layout.slots.of("F")].any():
         name = "reporting"
     slot = np.broadcast_to(layout.frame.tables[name], by_state.shape).ravel()
-    seen, hoped = (
-        np.bincount(slot, part.ravel(), len(value)) for part in (counts.by_state[..., 0], by_state)
-    )
+    seen, hoped = (np.bincount(slot, part.ravel(), len(value)) for part in (counts.by_state[..., 0], by_state))
     value *= np.where(hoped > 0, np.clip((seen + 0.2) / (hoped + 0.2), 1e-3, 5), 1)
     if layout.cohorts:
         slot = layout.cohorts.initial.tables["initial"][0, layout.contexts.cohort_of_catch]
@@ -129,9 +127,7 @@ def _coefficients(layout: Layout, value: Floats) -> Floats:
     slots = layout.slots
     direct = slots.link == Link.NONE
     column = slots.columns[0, direct]
-    total, count = (
-        np.bincount(column, part, slots.size + 1) for part in (np.nan_to_num(value[direct]), None)
-    )
+    total, count = (np.bincount(column, part, slots.size + 1) for part in (np.nan_to_num(value[direct]), None))
     theta = total / np.maximum(count, 1)
     if slots.linked:
         given = np.array([np.nan if slot.start is None else slot.start for slot in slots.slots])

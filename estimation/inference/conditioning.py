@@ -46,9 +46,7 @@ def covariance(layout: Layout, uncertainty: Uncertainty, columns: Ints, c_hat: f
 def _condition(information: Floats) -> tuple[float | None, Floats]:
     # The smallest eigenvalue is read off the inverse: directly, rounding hides it when units differ.
     scale = np.outer(*[np.sqrt(np.diag(information))] * 2)
-    eigenvalues, vectors = np.linalg.eigh(
-        np.linalg.inv(information / scale + 1e-14 * np.eye(len(scale))) / scale
-    )
+    eigenvalues, vectors = np.linalg.eigh(np.linalg.inv(information / scale + 1e-14 * np.eye(len(scale))) / scale)
     square = eigenvalues[-1] * np.linalg.eigvalsh(information)[-1]
     return (float(np.sqrt(square)) if 0 < square < np.inf else None), vectors[:, -1]
 

@@ -48,9 +48,8 @@ class Derived(Quantities):
         self.layout = layout
         self.notices: list[Notice] = []
         hooking = layout.model.hooking_mortality
-        self._hooking, self._hooking_se = (
-            (hooking.estimate, hooking.se) if isinstance(hooking, Measurement) else (hooking, 0)
-        )
+        self._hooking = hooking.estimate if isinstance(hooking, Measurement) else hooking
+        self._hooking_se = hooking.se if isinstance(hooking, Measurement) else 0
         self._seasons: list[Season] = []
         self._tables: dict[str, Ints] = {}
         self._parameters = [name for name in layout.context_slots if name != "reporting"]
@@ -81,9 +80,7 @@ class Derived(Quantities):
             if dual.gradient is not None:
                 gradient[:, rows] = dual.gradient[:, component, strata]
             top = rows.stop
-        return Linearised(
-            value, gradient, self._frame.columns[:, np.concatenate([b.strata for b in self._blocks])]
-        )
+        return Linearised(value, gradient, self._frame.columns[:, np.concatenate([b.strata for b in self._blocks])])
 
     def outside_variance(self, theta: Floats) -> Floats | float:
         if not (self._hooking_se or self._landed):
@@ -137,9 +134,7 @@ class Derived(Quantities):
         shown = [name for name in names if name not in ("period", "at_large", *CHANNEL_DIMENSIONS)]
         keys: list[Floats | Ints] = [strata[name] for name in shown if name != "age"]
         if "age" in shown:
-            keys += [
-                row for key, table in self._tables.items() if key.split(":")[0] in parameters for row in table
-            ]
+            keys += [row for key, table in self._tables.items() if key.split(":")[0] in parameters for row in table]
             if "age" in effort:
                 keys += [row for season in self._seasons for row in season.effort.reshape(-1, len(strata))]
         first, group = group_rows(keys, len(strata))
@@ -153,7 +148,7 @@ class Derived(Quantities):
         for n, row in enumerate(layout.study.landings if "F" in layout.parameters else ()):
             at = {"year": row.year, **row.at}
             picked = np.flatnonzero(strata.matches({k: v for k, v in at.items() if k in self._varies_with()}))
-            tables = [table for key, table in self._tables.items() if key.split(":")[0] in _DYING]
+            tables: list[Floats | Ints] = [table for key, table in self._tables.items() if key.split(":")[0] in _DYING]
             tables += [season.effort.reshape(-1, len(strata)) for season in self._seasons]
             distinct, _ = group_rows(list(np.concatenate(tables)[:, picked]), len(picked))
             if len(distinct) == 1 and not row.at.keys() & {*CHANNEL_DIMENSIONS, "period", "at_large"}:
@@ -175,9 +170,7 @@ class Derived(Quantities):
     def _values(self, theta: Floats, hooking: float) -> dict[str, Dual]:
         layout = self.layout
         duals = self._frame.duals(layout.slots.values(theta))
-        periods = [
-            {name: duals[f"{name}:{n}"] for name in self._parameters} for n in range(len(self._seasons))
-        ]
+        periods = [{name: duals[f"{name}:{n}"] for name in self._parameters} for n in range(len(self._seasons))]
         alive = Dual(np.ones((1, 1, 1)))
         if "F" not in layout.parameters:
             for values in periods:

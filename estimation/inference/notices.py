@@ -26,9 +26,7 @@ def describe_at(at: Mapping[str, Any]) -> str:
 
 
 def names(rows: Sequence[Labelled]) -> str:
-    return listed(
-        [f"{row.parameter} ({describe_at(row.at)})" if row.at else row.parameter for row in rows], 6
-    )
+    return listed([f"{row.parameter} ({describe_at(row.at)})" if row.at else row.parameter for row in rows], 6)
 
 
 def not_converged() -> Notice:

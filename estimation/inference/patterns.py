@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr
 
-from estimation.arrays import Floats, add_rows
+from estimation.arrays import Floats, add_rows, ratio
 from estimation.engine.prediction import Prediction
 from estimation.inference.residuals import Residuals
 from estimation.inference.uncertainty import Uncertainty
@@ -43,11 +43,10 @@ def patterns(residuals: Residuals, theta: Floats, uncertainty: Uncertainty, c_ha
     layout = residuals.layout
     releases, periods = residuals.fitted.shape
     observed, expected = (cells[..., 0].sum(axis=2) for cells in (residuals.observed, residuals.expected))
-    trials = np.maximum(residuals.trials, 1e-300)
     lag = np.maximum(residuals.at_large, 0).ravel()
 
     def variance(mean: Floats) -> Floats:
-        return mean * (1 - mean / trials) * residuals.inflation
+        return mean * (1 - ratio(mean, residuals.trials)) * residuals.inflation
 
     def totals(by_step: Floats, by_release: Floats | None = None) -> Floats:
         rows = by_step.sum(axis=1) if by_release is None else by_release[:, 0]
@@ -95,9 +94,7 @@ def _gradient(residuals: Residuals, theta: Floats, uncertainty: Uncertainty) -> 
     step = _STEP * uncertainty.size[0]
     points = np.concatenate([theta, theta + np.diag(step)])
     totals = []
-    for part in np.array_split(
-        points, min(len(points), len(points) * len(tags.state) // _ENTRIES_AT_ONCE + 1)
-    ):
+    for part in np.array_split(points, min(len(points), len(points) * len(tags.state) // _ENTRIES_AT_ONCE + 1)):
         expected = Prediction(layout, part, residuals.counts.removed)
         by_release = expected.by_track[layout.track_of_release] * layout.share_of_track[:, None]
         by_period = add_rows(tags.period, expected.by_step, periods)

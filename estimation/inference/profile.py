@@ -29,9 +29,7 @@ def profile_intervals(
     layout = likelihood.layout
     column, side = np.tile(columns, 2), np.repeat([-1.0, 1.0], len(columns))
     limits = np.empty(len(column))
-    parts = np.array_split(
-        np.arange(len(column)), len(column) * layout.size**2 // _MATRIX_ENTRIES_AT_ONCE + 1
-    )
+    parts = np.array_split(np.arange(len(column)), len(column) * layout.size**2 // _MATRIX_ENTRIES_AT_ONCE + 1)
     for n, part in enumerate(parts):
         with np.errstate(all="ignore"):
             limits[part] = _limits(likelihood, best, uncertainty, column[part], side[part], reach)
@@ -50,9 +48,7 @@ def _limits(
     se = np.sqrt(uncertainty.covariance[0, column, column])
     # On a bound the profile starts with a slope, and falls in a straight line at first.
     by_slope = reach**2 / 2 / np.abs(best.score[0, column])
-    distance = np.minimum(
-        np.minimum(np.where(se > 0, reach * se, np.inf), by_slope), uncertainty.size[0, column]
-    )
+    distance = np.minimum(np.minimum(np.where(se > 0, reach * se, np.inf), by_slope), uncertainty.size[0, column])
     distance = np.minimum(distance, room)
     inside, outside = np.zeros_like(room), np.full_like(room, np.inf)
     start = np.repeat(best.theta, len(column), axis=0)

@@ -52,9 +52,7 @@ class Quantities(ABC):
         with np.errstate(all="ignore"):
             quantity = self(theta)
             variance = uncertainty.variance(quantity)
-            size = self._slope(
-                quantity.value, np.maximum(np.abs(quantity.value), self.field(lambda row: row.unit))
-            )
+            size = self._slope(quantity.value, np.maximum(np.abs(quantity.value), self.field(lambda row: row.unit)))
             identifiable = uncertainty.identifiable(quantity) & (variance <= (VAGUE * size) ** 2)
             se = np.sqrt(variance * c_hat + self.outside_variance(theta))
             return Errors(quantity, se, identifiable & np.isfinite(se))
@@ -95,9 +93,7 @@ class ParameterValues(Quantities):
             if slot.terms and not slot.link:
                 column = slot.terms[0][0]
                 own = slots.coefficients[column]
-                self.labels.append(
-                    Label(slot.parameter, slot.at, own.lower, own.upper, own.unit, column=column)
-                )
+                self.labels.append(Label(slot.parameter, slot.at, own.lower, own.upper, own.unit, column=column))
             else:
                 upper = 1 if slot.link == Link.LOGIT else np.inf
                 self.labels.append(Label(slot.parameter, slot.at, 0, upper, link=slot.link))

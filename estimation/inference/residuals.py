@@ -30,9 +30,7 @@ class Residuals:
         self.expected = np.zeros_like(self.observed)
         release, period = np.nonzero(self.fitted)
         channels = np.arange(layout.channels)
-        self.expected[release, period] = self.prediction.by_release(
-            release[:, None], period[:, None], channels
-        )
+        self.expected[release, period] = self.prediction.by_release(release[:, None], period[:, None], channels)
         self.never_observed = np.maximum(self.trials - self.observed.sum(axis=(1, 2)), 0)
         self.never_expected = np.maximum(self.trials - self.expected.sum(axis=(1, 2)), 0)
         tau = np.zeros(len(theta)) if layout.dispersion is None else theta[:, layout.dispersion]
@@ -90,21 +88,15 @@ class Residuals:
         ]
         places.append((None, None, None))
         ids = [study.releases[n].id for n in layout.contexts.releases.source]
-        numbers = np.stack(
-            [observed[shown], expected[shown], pearson[shown], deviance[shown]], axis=1
-        ).tolist()
+        numbers = np.stack([observed[shown], expected[shown], pearson[shown], deviance[shown]], axis=1).tolist()
         return [
-            Cell.model_validate(
-                dict(zip(Cell.model_fields, (ids[release], *places[place], *row), strict=True))
-            )
+            Cell.model_validate(dict(zip(Cell.model_fields, (ids[release], *places[place], *row), strict=True)))
             for (release, place), row in zip(np.argwhere(shown).tolist(), numbers, strict=True)
         ]
 
     def auxiliary_cells(self) -> list[AuxiliaryCell]:
         return [
-            AuxiliaryCell.model_validate(
-                {"table": table, "row": n, "observed": o, "expected": e, "pearson": r}
-            )
+            AuxiliaryCell.model_validate({"table": table, "row": n, "observed": o, "expected": e, "pearson": r})
             for table, parts in self.auxiliary.items()
             for n, (o, e, r) in enumerate(np.hstack(parts).tolist())
         ]
@@ -126,9 +118,7 @@ class Residuals:
     def _auxiliary_squares(self) -> Floats:
         return np.asarray(sum((residual**2).sum(axis=0) for _, _, residual in self.auxiliary.values()))
 
-    def _pearson(
-        self, observed: Floats, expected: Floats, never: Floats, never_expected: Floats
-    ) -> tuple[float, int]:
+    def _pearson(self, observed: Floats, expected: Floats, never: Floats, never_expected: Floats) -> tuple[float, int]:
         by_release = ratio((observed - expected) ** 2, expected).sum(axis=(1, 2))
         by_release += ratio((never - never_expected) ** 2, never_expected)
         filled = (expected > 0).sum(axis=(1, 2)) + (never_expected > 0)
@@ -143,9 +133,7 @@ def _deviance(observed: Floats, expected: Floats) -> Floats:
 
 def _test(statistic: float, df: int) -> ChiSquare:
     statistic = min(float(statistic), 1e300)
-    return ChiSquare(
-        statistic=statistic, df=max(df, 0), p_value=float(chdtrc(df, statistic)) if df > 0 else None
-    )
+    return ChiSquare(statistic=statistic, df=max(df, 0), p_value=float(chdtrc(df, statistic)) if df > 0 else None)
 
 
 def _pooled(

@@ -34,9 +34,7 @@ class RowMaker:
             return _ROWS.validate_python(self._rows(quantities, resampled))
 
     def _rows(self, quantities: Quantities, resampled: Floats | None) -> list[dict[str, Any]]:
-        (value, gradient, columns), se, identifiable = quantities.errors(
-            self.theta, self.uncertainty, self.c_hat
-        )
+        (value, gradient, columns), se, identifiable = quantities.errors(self.theta, self.uncertainty, self.c_hat)
         emptying = np.append(self.uncertainty.emptying[0], False)
         # A held coefficient has no variance, so its profile stands in for its part of an interval.
         width = np.append(np.nan_to_num(self.profiled[1] - self.profiled[0], nan=np.inf, posinf=np.inf), 0)
@@ -44,9 +42,7 @@ class RowMaker:
         spread = (np.where(through_held, gradient[..., 0] * width[columns], 0) ** 2).sum(axis=0)
         flat = np.append((self.profiled == self.unprofiled).all(axis=0), False)
         known = identifiable[:, 0] & ~(through_held & flat[columns]).any(axis=0)
-        lower, upper = (
-            end[:, 0] for end in quantities.wald(value, np.sqrt((self.z * se) ** 2 + spread[:, None]))
-        )
+        lower, upper = (end[:, 0] for end in quantities.wald(value, np.sqrt((self.z * se) ** 2 + spread[:, None])))
         method = np.full(len(known), "wald", object)
         held = through_held.any(axis=0)
         if resampled is not None:
@@ -57,16 +53,12 @@ class RowMaker:
             ends = value.T + np.where(outside > 0, [[-1], [1]], np.sign(offset)) * np.sqrt(
                 offset**2 * self.c_hat + outside
             )
-            ends = ends.clip(
-                quantities.field(lambda row: row.lower).T, quantities.field(lambda row: row.upper).T
-            )
+            ends = ends.clip(quantities.field(lambda row: row.lower).T, quantities.field(lambda row: row.upper).T)
             drawn = ~held & np.isfinite(ends).all(axis=0)
-            lower[drawn], upper[drawn], method[drawn] = *ends[:, drawn], "bootstrap"
-        limits = np.column_stack([self.profiled, [np.nan, np.nan]])[
-            :, [row.column for row in quantities.labels]
-        ]
+            (lower[drawn], upper[drawn]), method[drawn] = ends[:, drawn], "bootstrap"
+        limits = np.column_stack([self.profiled, [np.nan, np.nan]])[:, [row.column for row in quantities.labels]]
         own = ~np.isnan(limits).any(axis=0)
-        lower[own], upper[own], method[own] = *limits[:, own], "profile"
+        (lower[own], upper[own]), method[own] = limits[:, own], "profile"
         se = np.where(held & (se[:, 0] == 0), np.nan, se[:, 0])
         fixed = ~gradient.any(axis=(0, 2)) & (se == 0) & (quantities.field(lambda row: row.link)[:, 0] == 0)
         numbers = np.array([value[:, 0] + 0.0, se, lower, upper])

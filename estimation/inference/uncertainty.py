@@ -27,9 +27,7 @@ class Linearised(NamedTuple):
 class Uncertainty:
     """For a batch of maxima. Matrices have a spare last row and column of zeros."""
 
-    def __init__(
-        self, likelihood: Likelihood, theta: Floats, information: Floats, members: Ints | None = None
-    ) -> None:
+    def __init__(self, likelihood: Likelihood, theta: Floats, information: Floats, members: Ints | None = None) -> None:
         layout = likelihood.layout
         self.size = np.where(layout.kind == "link", layout.unit, np.maximum(np.abs(theta), layout.unit))
         """The magnitude against which each coefficient's error is judged."""
@@ -39,9 +37,7 @@ class Uncertainty:
         diagonal = np.einsum("bii->bi", information)
         at_ceiling = ((theta <= layout.lower) | (theta >= layout.upper)) & ~self.on_bound
         silent = ((diagonal * self.size**2 < VAGUE**-2) | at_ceiling) & ~self.emptying
-        self.runaway: Bools = (
-            silent & (at_ceiling | (np.abs(theta) > 8 * layout.unit)) & (layout.kind != "size")
-        )
+        self.runaway: Bools = silent & (at_ceiling | (np.abs(theta) > 8 * layout.unit)) & (layout.kind != "size")
         self._kept = ~(silent | self.emptying)
         self._scale = np.where(self._kept, np.sqrt(np.abs(diagonal)), 1 / self.size)
         self.information = information
@@ -49,9 +45,7 @@ class Uncertainty:
         scaled = self._scaled(information)
         inverse = np.linalg.inv(scaled + 1e-14 * np.eye(layout.size))
         inflation = np.einsum("bii->bi", inverse)
-        doubtful = np.flatnonzero(
-            ~((inflation > 0) & (inflation < 1e-2 / _FLAT / max(layout.size, 1))).all(axis=1)
-        )
+        doubtful = np.flatnonzero(~((inflation > 0) & (inflation < 1e-2 / _FLAT / max(layout.size, 1))).all(axis=1))
         self.rank: Ints = (~silent).sum(axis=1)
         self._flat: Floats | None = None
         if silent.any() or len(doubtful):
@@ -90,7 +84,7 @@ class Uncertainty:
     def _scaled(self, matrix: Floats) -> Floats:
         """On a unit scale, with the coefficients that are left out standing apart."""
         factor = self._kept / self._scale
-        scaled = matrix * factor[:, :, None] * factor[:, None, :]
+        scaled: Floats = matrix * factor[:, :, None] * factor[:, None, :]
         np.einsum("bii->bi", scaled)[~self._kept] = 1
         return scaled
 
@@ -102,15 +96,11 @@ class Uncertainty:
 def observed_information(likelihood: Likelihood, theta: Floats, size: Floats) -> Floats:
     """Minus the Hessian at one θ, by differences of the analytic score; one-sided at a bound."""
     layout = likelihood.layout
-    step = _STEP * np.where(
-        (layout.kind == "link") | (theta == 0), size, np.clip(np.abs(theta), 1e-3 * size, size)
-    )
+    step = _STEP * np.where((layout.kind == "link") | (theta == 0), size, np.clip(np.abs(theta), 1e-3 * size, size))
     ahead, behind = np.minimum(theta + step, layout.upper), np.maximum(theta - step, layout.lower)
     points = np.concatenate([theta + np.diag(ahead - theta), theta + np.diag(behind - theta)])
     # A few at a time: each evaluation also returns a whole information matrix.
-    scores = np.concatenate(
-        [likelihood(part).score for part in np.array_split(points, len(points) // 32 + 1)]
-    )
+    scores = np.concatenate([likelihood(part).score for part in np.array_split(points, len(points) // 32 + 1)])
     hessian = (scores[layout.size :] - scores[: layout.size]) / (ahead - behind)[:, None]
     symmetric: Floats = (hessian + hessian.T)[None] / 2
     return symmetric
@@ -119,17 +109,11 @@ def observed_information(likelihood: Likelihood, theta: Floats, size: Floats) ->
 def _emptying(likelihood: Likelihood, theta: Floats, on_bound: Bools, members: Ints | None) -> Bools:
     layout = likelihood.layout
     # A rate of death at 0 empties nothing, and M lies there often.
-    able = on_bound & ~np.isin(
-        [c.parameter for c in layout.slots.coefficients], ("M", "shedding", "dispersion")
-    )
+    able = on_bound & ~np.isin([c.parameter for c in layout.slots.coefficients], ("M", "shedding", "dispersion"))
     emptying = np.zeros_like(on_bound)
     if (suspects := np.flatnonzero(able.any(axis=1))).size:
-        found = likelihood(
-            theta[suspects], suspects if members is None else members[suspects], empty_weight=1e60
-        )
-        emptying[suspects] = able[suspects] & (
-            np.einsum("bii->bi", found.information) * layout.unit**2 > 1e40
-        )
+        found = likelihood(theta[suspects], suspects if members is None else members[suspects], empty_weight=1e60)
+        emptying[suspects] = able[suspects] & (np.einsum("bii->bi", found.information) * layout.unit**2 > 1e40)
     return emptying
 
 

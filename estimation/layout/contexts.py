@@ -211,11 +211,12 @@ class Contexts:
             case "year":
                 return self.calendar.year[period]
             case "age":
-                return np.round(starts["age"][row] + self.calendar.year[period] - starts["year"][row], 9)
+                ages: Floats = starts["age"][row] + self.calendar.year[period] - starts["year"][row]
+                return ages.round(9)
             case "at_large":
                 mixed = starts["at_large"][row] == FULLY_MIXED
                 return np.where(mixed, FULLY_MIXED, period - starts["period"][row])
-        return self._yearly[name][period] if name in self._yearly else starts[name][row]
+        return self._yearly[name].take(period) if name in self._yearly else starts[name].take(row)
 
     def _append(self, table: Table, role: Ints) -> int:
         before = sum(map(len, self._tables))

@@ -37,9 +37,7 @@ class Layout:
         dimensions = Dimensions(study)
         _refuse(list(unsuitable(study, model, dimensions)))
         if not any(release.count for release in study.releases):
-            raise InvalidInput(
-                [Fault(("study", "releases"), "No tags were released, so nothing can be fitted")]
-            )
+            raise InvalidInput([Fault(("study", "releases"), "No tags were released, so nothing can be fitted")])
         self.calendar = Calendar(study, model)
         self.contexts = contexts = Contexts(study, model, dimensions, self.calendar)
         self.channels = len(contexts.channels)
@@ -159,18 +157,12 @@ class Layout:
         self.natural_lower = np.array([c.lower for c in coefficients], float)
         self.natural_upper = np.array([c.upper for c in coefficients], float)
         self.lower = np.where(np.isinf(self.natural_lower), -ceiling, self.natural_lower)
-        self.upper = np.where(
-            np.isinf(self.natural_upper), np.maximum(self.lower, 0) + ceiling, self.natural_upper
-        )
+        self.upper = np.where(np.isinf(self.natural_upper), np.maximum(self.lower, 0) + ceiling, self.natural_upper)
 
     def _kind(self, coefficient: Coefficient) -> str:
         if coefficient.term:
             return "link"
-        return (
-            self.parameters[coefficient.parameter].kind
-            if coefficient.parameter in self.parameters
-            else "rate"
-        )
+        return self.parameters[coefficient.parameter].kind if coefficient.parameter in self.parameters else "rate"
 
     def _make_states(self) -> Ints:
         """Merge the contexts that have the same slots and season. The last entry keeps −1 as −1."""

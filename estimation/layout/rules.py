@@ -44,9 +44,7 @@ class Resolver:
                 self.notices.append(_unused(path))
         if (left & needed).any():
             where = self._examples(cells, left & needed, names)
-            message = (
-                f"No rule for {parameter.name} covers {where}. End the list with a rule that has no 'where'"
-            )
+            message = f"No rule for {parameter.name} covers {where}. End the list with a rule that has no 'where'"
             self.faults.append(Fault(("parameters", parameter.name), message))
         return slot
 
@@ -97,9 +95,7 @@ class Resolver:
             dimension = cells.dimension(split_name(split))
             code = dimension.code if isinstance(split, str) else dimension.edge
             values = {(code(level),): value for level, value in given.items()}
-            absent = [
-                key[0] for key, at in zip(levels, ats, strict=True) if at is not None and key not in values
-            ]
+            absent = [key[0] for key, at in zip(levels, ats, strict=True) if at is not None and key not in values]
             if absent:
                 missing = listed([dimension.label(code) for code in absent])
                 self.faults.append(Fault((*path, field), f"No value is given for {dimension.name} {missing}"))
@@ -114,9 +110,7 @@ class Resolver:
                 if column is None:
                     ceiling = 1 if parameter.kind == "probability" else math.inf
                     bounds = rule.lower or 0, ceiling if rule.upper is None else rule.upper
-                    value = Coefficient(
-                        parameter.name, at or {}, *bounds, start=rule.start, measured=values[key]
-                    )
+                    value = Coefficient(parameter.name, at or {}, *bounds, start=rule.start, measured=values[key])
                     column = self.add_value(value)
                     if rule.shared:
                         self._shared[rule.shared, key] = column
@@ -145,9 +139,7 @@ class Resolver:
             [at] = part.describe(np.zeros(len(part), np.intp), 1, names)
 
             def column(term: str, at: At, unit: float = 1, centre: float | None = None) -> int:
-                return self.add_value(
-                    Coefficient(parameter.name, at, -math.inf, math.inf, term, unit, centre=centre)
-                )
+                return self.add_value(Coefficient(parameter.name, at, -math.inf, math.inf, term, unit, centre=centre))
 
             intercept = column("intercept", at)
             contrasts: list[dict[float, int | None]] = []
@@ -161,14 +153,12 @@ class Resolver:
                 seen = np.unique(values)
                 centre = float(seen.mean())
                 slopes.append((column(name, at, 1 / (float(seen.std()) or 1), centre), centre))
-            for n in np.flatnonzero(stratum[first] == number):
+            for n in np.flatnonzero(stratum[first] == number).tolist():
                 key = keys[:, first[n]].tolist()
                 picks = list(zip(contrasts, key[split:sloped], strict=True))
                 if any(code not in known for known, code in picks) or np.isnan(key).any():
                     continue
-                terms = [
-                    (c, 1.0) for c in (intercept, *(known[code] for known, code in picks)) if c is not None
-                ]
+                terms = [(c, 1.0) for c in (intercept, *(known[code] for known, code in picks)) if c is not None]
                 terms += [(c, x - centre) for (c, centre), x in zip(slopes, key[sloped:], strict=True)]
                 made[n] = Slot(0, tuple(terms), link, parameter.name, ats[n], rule.start)
         return made
@@ -186,9 +176,7 @@ class Resolver:
         return np.where(codes >= edges[0], edges[np.searchsorted(edges, codes, side="right") - 1], np.nan)
 
     def _covariate(self, name: str, path: Path, cells: Table, needed: Bools) -> Floats:
-        values = (
-            np.where(cells[name] == FULLY_MIXED, np.nan, cells[name]) if name == "at_large" else cells[name]
-        )
+        values = np.where(cells[name] == FULLY_MIXED, np.nan, cells[name]) if name == "at_large" else cells[name]
         return self._present(name, values, path, cells, needed)
 
     def _present(self, name: str, codes: Floats, path: Path, cells: Table, needed: Bools) -> Floats:

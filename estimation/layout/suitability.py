@@ -12,9 +12,7 @@ from estimation.spec.study import Study
 
 def unsuitable(study: Study, model: Model, dimensions: Dimensions) -> Iterator[Fault]:
     """Faults with paths inside the model."""
-    covariates = {row.name for row in study.covariates} | {
-        k for row in study.releases for k in row.covariates
-    }
+    covariates = {row.name for row in study.covariates} | {k for row in study.releases for k in row.covariates}
     for parameter in model.parameters:
         for path, rule in model.rules(parameter):
             yield from dimensions.check(rule.where, (*path, "where"))

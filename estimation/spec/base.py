@@ -58,9 +58,7 @@ def _whole(value: object) -> object:
 Label = Annotated[
     str | int | float,
     PlainValidator(_label),
-    WithJsonSchema(
-        {"anyOf": [{"type": "string", "minLength": 1, "maxLength": _LABEL_LENGTH}, {"type": "number"}]}
-    ),
+    WithJsonSchema({"anyOf": [{"type": "string", "minLength": 1, "maxLength": _LABEL_LENGTH}, {"type": "number"}]}),
 ]
 """An id or a level. 1991, 1991.0 and "1991" are the same label."""
 

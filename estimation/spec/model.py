@@ -25,9 +25,7 @@ from estimation.spec.base import (
 from estimation.spec.model_checks import model_faults
 from estimation.spec.selector import Selector
 
-Blocks = Annotated[
-    dict[Name, Annotated[tuple[Label, ...], Field(min_length=1)]], Field(min_length=1, max_length=1)
-]
+Blocks = Annotated[dict[Name, Annotated[tuple[Label, ...], Field(min_length=1)]], Field(min_length=1, max_length=1)]
 Split = Annotated[
     Annotated[Name, SCALAR] | Annotated[Blocks, OBJECT],
     Discriminator(
@@ -54,9 +52,7 @@ class Measurement(Spec):
 
 
 def _one_or_by_level(value: object) -> str:
-    by_level = (
-        isinstance(value, dict) and bool(value) and all(json_type(v) == OBJECT.tag for v in value.values())
-    )
+    by_level = isinstance(value, dict) and bool(value) and all(json_type(v) == OBJECT.tag for v in value.values())
     return "<by level>" if by_level else OBJECT.tag
 
 
@@ -163,9 +159,7 @@ class Model(Document):
 
     def fits(self, at_large: Ints) -> Bools:
         """Whether recoveries this many periods after release are in the likelihood."""
-        return (at_large >= self.mixing_periods) & (
-            self.max_at_large is None or at_large <= self.max_at_large
-        )
+        return (at_large >= self.mixing_periods) & (self.max_at_large is None or at_large <= self.max_at_large)
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:

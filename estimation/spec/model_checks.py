@@ -65,9 +65,7 @@ def _combinations(parameter: Parameter, rule: Rule, path: Path) -> Iterator[Faul
 
 
 def _values(parameter: Parameter, rule: Rule, path: Path) -> Iterator[Fault]:
-    values: dict[Path, float | None] = {
-        (field,): getattr(rule, field) for field in ("start", "lower", "upper")
-    }
+    values: dict[Path, float | None] = {(field,): getattr(rule, field) for field in ("start", "lower", "upper")}
     if isinstance(rule.fixed, dict):
         values |= {("fixed", str(level)): value for level, value in rule.fixed.items()}
     else:
@@ -83,8 +81,8 @@ def _values(parameter: Parameter, rule: Rule, path: Path) -> Iterator[Fault]:
     lower = rule.lower or 0
     upper = rule.upper if rule.upper is not None else 1 if is_probability else float("inf")
     if lower >= upper:
-        place = "lower" if rule.upper is None else "upper"
-        yield Fault((*path, place), "The bounds leave no room; for one value use 'fixed'")
+        bound = "lower" if rule.upper is None else "upper"
+        yield Fault((*path, bound), "The bounds leave no room; for one value use 'fixed'")
     elif rule.start is not None and not lower <= rule.start <= upper:
         yield Fault((*path, "start"), "The starting value lies outside the bounds")
 
@@ -102,17 +100,12 @@ def _sharing(model: Model) -> Iterator[Fault]:
             if rule.by != first.by or kind != first_kind:
                 yield Fault(path, f"Rules that share '{label}' need the same 'by' and the same kind of value")
             elif any(getattr(rule, field) is not None for field in ("measured", "start", "lower", "upper")):
-                yield Fault(
-                    path, f"Give the start, bounds or outside estimate of '{label}' on its first rule"
-                )
+                yield Fault(path, f"Give the start, bounds or outside estimate of '{label}' on its first rule")
 
 
 def _options(model: Model) -> Iterator[Fault]:
     for option, families in _FAMILIES_WITH.items():
-        if (
-            model.family not in families
-            and getattr(model, option) != type(model).model_fields[option].default
-        ):
+        if model.family not in families and getattr(model, option) != type(model).model_fields[option].default:
             yield Fault((option,), f"'{option}' has no meaning in the {model.family} family")
     if model.recruitment and abs((total := sum(model.recruitment.fractions)) - 1) > _FRACTIONS_SLACK:
         yield Fault(("recruitment", "fractions"), f"The fractions add up to {total:g}, not 1")

@@ -25,9 +25,7 @@ class Range(Spec):
 
 
 Choice = Annotated[
-    Annotated[Label, SCALAR]
-    | Annotated[tuple[Label, ...], Field(min_length=1), LIST]
-    | Annotated[Range, OBJECT],
+    Annotated[Label, SCALAR] | Annotated[tuple[Label, ...], Field(min_length=1), LIST] | Annotated[Range, OBJECT],
     Discriminator(json_type),
 ]
 Selector = dict[Name, Choice]

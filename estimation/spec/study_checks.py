@@ -22,9 +22,7 @@ _ROUNDING = 1e-9
 class StudyChecks:
     """`unsound` names the rows of `written` that failed on their own and are absent from `study`."""
 
-    def __init__(
-        self, study: Study, written: Mapping[str, Any] | None = None, unsound: Collection[Path] = ()
-    ) -> None:
+    def __init__(self, study: Study, written: Mapping[str, Any] | None = None, unsound: Collection[Path] = ()) -> None:
         self.study = study
         self.unsound = unsound
         self.position = {str(label): n for n, (label, _) in enumerate(study.calendar)}
@@ -51,9 +49,7 @@ class StudyChecks:
         periods = study.periods or ()
         yield from _repeats("period", ((("periods", n, "id"), str(p.id)) for n, p in enumerate(periods)))
         yield from _repeats("fate", ((("fates", n), fate) for n, fate in enumerate(study.fates)))
-        yield from _repeats(
-            "component", ((("components", n), str(c)) for n, c in enumerate(study.components))
-        )
+        yield from _repeats("component", ((("components", n), str(c)) for n, c in enumerate(study.components)))
         for n, (before, period) in enumerate(pairwise(periods), 1):
             if period.year < before.year:
                 message = f"Periods are listed in the order of time, but {period.year} follows {before.year}"
@@ -62,22 +58,16 @@ class StudyChecks:
     def _releases(self) -> Iterator[Fault]:
         if not self.study.releases and not self.unsound:
             yield Fault(("releases",), "A study needs at least one release")
-        yield from _repeats(
-            "release", ((("releases", n, "id"), str(r.id)) for n, r in self._rows("releases"))
-        )
+        yield from _repeats("release", ((("releases", n, "id"), str(r.id)) for n, r in self._rows("releases")))
         yearly = {row.name for row in self.study.covariates}
         taken = {*BUILT_IN_DIMENSIONS, *(key for row in self.study.releases for key in row.groups)}
         for n, release in self._rows("releases"):
             if str(release.period) not in self.position:
                 yield self._unknown_period(("releases", n), release.period)
             for key in release.groups.keys() & BUILT_IN_DIMENSIONS:
-                yield Fault(
-                    ("releases", n, "groups", key), f"'{key}' is a built-in dimension; rename the group"
-                )
+                yield Fault(("releases", n, "groups", key), f"'{key}' is a built-in dimension; rename the group")
             for key in release.covariates.keys() & (taken | yearly):
-                yield Fault(
-                    ("releases", n, "covariates", key), f"The name '{key}' is in use; rename one of them"
-                )
+                yield Fault(("releases", n, "covariates", key), f"The name '{key}' is in use; rename one of them")
         for n, row in self._rows("covariates"):
             if row.name in taken:
                 yield Fault(("covariates", n, "name"), f"'{row.name}' is a dimension; rename the covariate")
@@ -135,9 +125,7 @@ class StudyChecks:
         for n, period in enumerate(self.study.periods or ()):
             for s, segment in enumerate(period.segments):
                 for c, case in enumerate(segment.effort if isinstance(segment.effort, tuple) else ()):
-                    yield from dimensions.check(
-                        case.where, ("periods", n, "segments", s, "effort", c, "where")
-                    )
+                    yield from dimensions.check(case.where, ("periods", n, "segments", s, "effort", c, "where"))
         for table, field in (("planted_tags", "at"), ("landings", "at"), ("catches", "groups")):
             for n, row in self._rows(table):
                 yield from dimensions.check_point(getattr(row, field), (table, n, field))
@@ -147,9 +135,7 @@ class StudyChecks:
 
     def _unknown_period(self, row: Path, label: object) -> Fault:
         first, last = self.study.calendar[0][0], self.study.calendar[-1][0]
-        return Fault(
-            (*row, "period"), f"There is no period '{label}'; the calendar runs from {first} to {last}"
-        )
+        return Fault((*row, "period"), f"There is no period '{label}'; the calendar runs from {first} to {last}")
 
     def _component(self, row: Path, label: object) -> Iterator[Fault]:
         if label is None and self.components:
