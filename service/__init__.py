@@ -1,0 +1,1 @@
+"""The HTTP API, the store, file import, reports and the command line."""

@@ -1,0 +1,61 @@
+"""Assembles the HTTP application."""
+
+from typing import Any, Literal
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from pydantic import BaseModel
+
+from estimation import __version__
+from service.api import jobs, problems
+from service.api.documents import document_router
+from service.api.waiting import Waiters
+from service.context import Context
+
+_DESCRIPTION = """
+Fishing mortality, natural mortality and tag reporting from tag-recovery studies.
+
+Store a study, submit a job, and read its result. Send `Prefer: wait=30` to get the result in the same
+answer. Errors are `application/problem+json`, with a JSON pointer to each fault.
+"""
+
+
+class Health(BaseModel):
+    status: Literal["ok"]
+    version: str
+
+
+def create_app(context: Context) -> FastAPI:
+    app = FastAPIOffline(
+        title="tagreturn",
+        version=__version__,
+        description=_DESCRIPTION,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+    )
+    app.state.context, app.state.waiters = context, Waiters(context)
+    problems.install(app)
+
+    @app.get("/healthz", tags=["operation"])
+    async def health() -> Health:
+        """The process is alive."""
+        return Health(status="ok", version=__version__)
+
+    for router in (document_router("study", "studies"), document_router("model", "models"), jobs.router):
+        app.include_router(router)
+    _declare_problems(app)
+    return app
+
+
+def _declare_problems(app: FastAPI) -> None:
+    """Routes refer to `Problem` under its own media type, so FastAPI does not collect its schema."""
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        schema = problems.Problem.model_json_schema(ref_template="#/components/schemas/{model}")
+        document["components"]["schemas"] |= {**schema.pop("$defs"), "Problem": schema}
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]

@@ -1,0 +1,46 @@
+"""Request bodies for the OpenAPI document. A test posts each of them."""
+
+from typing import Any
+
+from fastapi.openapi.models import Example
+
+_RECOVERED = {2021: (112, 67, 41, 24), 2022: (139, 76, 47), 2023: (121, 72), 2024: (104,)}
+_DESIGN = {
+    "name": "An invented four-year study",
+    "years": {"first": 2021, "last": 2024},
+    "releases": [{"id": str(year), "period": year, "count": 1000} for year in _RECOVERED],
+}
+_STUDY = _DESIGN | {
+    "recoveries": [
+        {"release": str(year), "period": year + n, "count": count}
+        for year, counts in _RECOVERED.items()
+        for n, count in enumerate(counts)
+    ]
+}
+
+
+def _model(name: str, **rules: Any) -> dict[str, Any]:
+    return {
+        "name": name,
+        "family": "instantaneous",
+        "parameters": {"M": {}, "reporting": {"fixed": 0.5}} | rules,
+    }
+
+
+_YEARLY, _CONSTANT = _model("Yearly F", F={"by": ["year"]}), _model("Constant F", F={})
+_BODIES: dict[str, dict[str, Any]] = {
+    "study": _STUDY,
+    "model": _YEARLY,
+    "fit": {"study": _STUDY, "model": _YEARLY},
+    "comparison": {"study": _STUDY, "models": [_CONSTANT, _YEARLY], "tests": [{"reduced": 0, "general": 1}]},
+    "sensitivity": {
+        "study": _STUDY,
+        "model": _YEARLY,
+        "vary": [{"parameter": "reporting", "values": [0.4, 0.6]}],
+    },
+    "retrospective": {"study": _STUDY, "model": _YEARLY, "drop_years": 2},
+}
+
+
+def examples(name: str) -> dict[str, Example]:
+    return {name: Example(summary="Invented data, ready to send", value=_BODIES[name])}

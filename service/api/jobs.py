@@ -1,0 +1,135 @@
+"""Submitting, reading, listing and cancelling jobs."""
+
+from functools import reduce
+from operator import or_
+from typing import Annotated, Any
+
+from fastapi import Body, Depends, Header, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import create_model
+from sqlalchemy.exc import SQLAlchemyError
+
+from estimation.spec.base import Name, Spec
+from service.api.bodies import spliced
+from service.api.dependencies import Agency, Paging, Shared, new_router
+from service.api.examples import examples
+from service.api.problems import documented
+from service.api.waiting import seconds_to_wait
+from service.context import Context
+from service.jobs import submission
+from service.jobs.kinds import KINDS, Kind
+from service.store import jobs
+from service.store.jobs import UNFINISHED, JobSummary, Status
+from service.store.paging import Page
+
+router = new_router("jobs")
+
+
+def _job_model(name: str, *results: Any) -> type[JobSummary]:
+    return create_model(name, __base__=JobSummary, result=(reduce(or_, results) | None, ...))
+
+
+Job = _job_model("Job", *(kind.result for kind in KINDS.values()))
+
+
+class Answer:
+    """Answers with a job, after waiting for it as long as the client prefers."""
+
+    def __init__(self, request: Request, context: Context, agency: str, seconds: float) -> None:
+        self._waiters, self._context, self._agency, self._seconds = (
+            request.app.state.waiters,
+            context,
+            agency,
+            seconds,
+        )
+
+    async def submitted(self, job: JobSummary) -> Response:
+        stored = "null"
+        # The job is accepted whatever happens now, and the client must learn its id.
+        try:
+            if self._seconds:
+                job, stored = await self._after_waiting(job)
+        except SQLAlchemyError:
+            pass
+        status = 202 if job.status in UNFINISHED else 200
+        return spliced(job, "result", stored, status, {"Location": f"/v1/jobs/{job.id}"})
+
+    async def current(self, id: str) -> Response:
+        job, stored = await run_in_threadpool(self._read, id)
+        if self._seconds and job.status in UNFINISHED:
+            job, stored = await self._after_waiting(job)
+        return spliced(job, "result", stored)
+
+    async def _after_waiting(self, job: JobSummary) -> tuple[JobSummary, str]:
+        if job.status in UNFINISHED:
+            await self._waiters.wait(job.id, self._seconds)
+        return await run_in_threadpool(self._read, job.id)
+
+    def _read(self, id: str) -> tuple[JobSummary, str]:
+        with self._context.database.read() as db:
+            job = jobs.find(db, self._agency, id)
+            return job, jobs.content(db, id, "result") if job.status == "succeeded" else "null"
+
+
+async def _answer(
+    request: Request,
+    context: Shared,
+    agency: Agency,
+    prefer: Annotated[str | None, Header(description="`wait=N` waits up to N seconds for the job to end.")] = None,
+) -> Answer:
+    seconds = seconds_to_wait(request.headers.getlist("prefer"), context.settings.max_wait_seconds)
+    return Answer(request, context, agency, seconds)
+
+
+Answering = Annotated[Answer, Depends(_answer)]
+
+
+def _add_submission_route(kind: Kind) -> None:
+    posted = Annotated[kind.request, Body(openapi_examples=examples(kind.name))]  # type: ignore[name-defined]
+    model = _job_model(f"{kind.name.title()}Job", kind.result)
+
+    def accept(context: Context, agency: str, request: Spec) -> JobSummary:
+        pinned = submission.checked(context, agency, kind, request)
+        with context.database.write() as db:
+            return submission.enqueue(context, db, agency, kind, pinned)
+
+    @router.post(
+        f"/{kind.path}",
+        name=f"submit_{kind.name}",
+        summary=kind.summary,
+        status_code=202,
+        response_model=model,
+        response_description="Accepted. `Location` names the job.",
+        responses={200: {"model": model, "description": "The job ended within `Prefer: wait=N`."}},
+    )
+    async def submit(body: posted, context: Shared, agency: Agency, answer: Answering) -> Response:
+        return await answer.submitted(await run_in_threadpool(accept, context, agency, body))
+
+
+for _kind in KINDS.values():
+    _add_submission_route(_kind)
+
+
+@router.get("/jobs")
+def list_jobs(
+    context: Shared,
+    agency: Agency,
+    paging: Paging,
+    status: Status | None = None,
+    kind: Annotated[Name | None, Query(description=", ".join(KINDS))] = None,
+) -> Page[JobSummary]:
+    """Newest first, without their results."""
+    with context.database.read() as db:
+        return jobs.listing(db, agency, status, kind, paging)
+
+
+@router.get("/jobs/{id}", response_model=Job)
+async def read_job(id: str, answer: Answering) -> Response:
+    return await answer.current(id)
+
+
+@router.post("/jobs/{id}/cancel", response_model=Job, responses=documented(409))
+def cancel_job(id: str, context: Shared, agency: Agency) -> Response:
+    """Stop a job that is queued or running."""
+    with context.database.write() as db:
+        return spliced(jobs.cancel(db, agency, id), "result", "null")

@@ -1,0 +1,90 @@
+"""Every error as RFC 9457 problem details."""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from sqlalchemy.exc import InterfaceError, OperationalError, TimeoutError
+from starlette.exceptions import HTTPException
+
+from estimation import Fault, InvalidInput
+from service.errors import Refusal
+
+MEDIA_TYPE = "application/problem+json"
+_MOST_FAULTS = 1000
+
+log = logging.getLogger(__name__)
+
+
+class Cause(BaseModel):
+    detail: str
+    pointer: str | None = Field(None, description="A JSON pointer into the request body.")
+    parameter: str | None = Field(None, description="The name of a query, path or header parameter.")
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    code: str = Field(description="A stable name for the kind of error.")
+    detail: str
+    errors: list[Cause]
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """A route's error responses, for the OpenAPI document."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
+
+
+def problem(
+    status: int,
+    code: str,
+    detail: str,
+    causes: Sequence[Cause] = (),
+    headers: Mapping[str, str] | None = None,
+) -> Response:
+    body = Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, errors=list(causes))
+    # The standard library escapes what pydantic would refuse to encode, such as half a surrogate pair.
+    return Response(json.dumps(body.model_dump(exclude_none=True)), status, headers, MEDIA_TYPE)
+
+
+def install(app: FastAPI) -> None:
+    @app.exception_handler(InvalidInput)
+    async def invalid_body(_: Request, error: InvalidInput) -> Response:
+        faults = error.faults
+        detail = f"{faults[0].pointer or 'The body'}: {faults[0].message}"
+        detail += f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
+        causes = [Cause(pointer=fault.pointer, detail=fault.message) for fault in faults[:_MOST_FAULTS]]
+        return problem(422, "invalid_input", detail, causes)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid_parameters(_: Request, error: RequestValidationError) -> Response:
+        causes = [Cause(parameter=str(fault["loc"][:2][-1]), detail=fault["msg"]) for fault in error.errors()]
+        return problem(422, "invalid_input", f"{causes[0].parameter}: {causes[0].detail}", causes)
+
+    @app.exception_handler(Refusal)
+    async def refused(_: Request, error: Refusal) -> Response:
+        causes = [] if error.path is None else [Cause(pointer=Fault(error.path, "").pointer, detail=error.detail)]
+        return problem(error.status, error.code, error.detail, causes, error.headers)
+
+    @app.exception_handler(HTTPException)
+    async def unrouted(_: Request, error: HTTPException) -> Response:
+        return problem(error.status_code, HTTPStatus(error.status_code).name.lower(), error.detail, (), error.headers)
+
+    async def database_down(_: Request, error: Exception) -> Response:
+        log.warning("The database cannot be used (%s)", type(getattr(error, "orig", error)).__name__)
+        detail = "The database cannot be used just now. Try again shortly"
+        return problem(503, "database_unavailable", detail, headers={"Retry-After": "5"})
+
+    for failure in (InterfaceError, OperationalError, TimeoutError):
+        app.add_exception_handler(failure, database_down)
+
+    @app.exception_handler(Exception)
+    async def unexpected(_: Request, __: Exception) -> Response:
+        return problem(500, "internal_error", "The server failed. Its log has the details")

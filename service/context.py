@@ -1,0 +1,22 @@
+"""What the parts of one process share."""
+
+import threading
+from collections.abc import Callable
+
+from service.broker import Doorbell
+from service.jobs.inputs import Loader
+from service.settings import Settings
+from service.store.database import Database
+
+
+class Context:
+    """It holds threads and connections, so a forked process makes its own."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.database = Database(settings)
+        self.doorbell = Doorbell(settings)
+        self.loader = Loader()
+        self.stopping = threading.Event()
+        self.on_task_end: Callable[[], object] = lambda: None
+        """Lets a worker in the server's own process wake the clients that wait."""

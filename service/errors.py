@@ -1,0 +1,32 @@
+"""The ways in which a request can be refused, other than for invalid input."""
+
+from collections.abc import Mapping
+
+from estimation.errors import Path
+
+
+class Refusal(Exception):
+    """`path` is the place in the request body that caused it, if there is one."""
+
+    status = 400
+    code = "bad_request"
+
+    def __init__(self, detail: str, path: Path | None = None, headers: Mapping[str, str] | None = None) -> None:
+        super().__init__(detail)
+        self.detail, self.path, self.headers = detail, path, headers
+
+
+class NotFound(Refusal):
+    status, code = 404, "not_found"
+
+
+class Conflict(Refusal):
+    status, code = 409, "conflict"
+
+
+class TooLarge(Refusal):
+    status, code = 413, "too_large"
+
+
+class CannotStart(Exception):
+    """The set-up is wrong. The message says what to do."""

@@ -1,0 +1,1 @@
+"""The kinds of job, their requests, and how inputs are pinned."""

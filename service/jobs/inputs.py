@@ -1,0 +1,90 @@
+"""Pins a request's stored studies and models to versions, and loads them again to run it."""
+
+import json
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any
+
+from sqlalchemy import Connection
+
+from estimation.errors import Path
+from estimation.results import Result
+from estimation.spec.base import Document, Spec
+from service.errors import NotFound
+from service.jobs.requests import Reference, StudyReference
+from service.store import documents
+from service.store.documents import DOCUMENT_TYPES, DocumentKind
+
+_CACHED_DOCUMENTS = 32
+_CACHED_UP_TO_BYTES = 500_000
+
+
+class Loader:
+    """Versions never change, so the small ones last used are kept ready."""
+
+    def __init__(self) -> None:
+        self._cache: OrderedDict[tuple[str, int], Document] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def load(self, db: Connection, kind: DocumentKind, id: str, version: int) -> Document:
+        with self._lock:
+            if document := self._cache.get((id, version)):
+                self._cache.move_to_end((id, version))
+                return document
+        text = documents.content(db, id, version)
+        document = DOCUMENT_TYPES[kind].parse(json.loads(text))
+        if len(text) <= _CACHED_UP_TO_BYTES:
+            with self._lock:
+                self._cache[id, version] = document
+                if len(self._cache) > _CACHED_DOCUMENTS:
+                    self._cache.popitem(last=False)
+        return document
+
+    def arguments(self, db: Connection, pinned: Spec) -> dict[str, Any]:
+        """The fields that were given, with each reference replaced by its document."""
+
+        def load(reference: Reference, _: Path) -> Document:
+            assert reference.version is not None
+            return self.load(db, _kind(reference), reference.id, reference.version)
+
+        return _replaced(pinned, load)
+
+
+def pin(db: Connection, agency: str, request: Spec) -> Spec:
+    """The request with a version on every reference. Raises `NotFound` for one that the agency cannot see."""
+
+    def versioned(reference: Reference, path: Path) -> Reference:
+        try:
+            found = documents.find(db, agency, _kind(reference), reference.id, reference.version)
+        except NotFound as missing:
+            raise NotFound(missing.detail, (*path, "id")) from None
+        return type(reference)(id=found.id, version=found.version)
+
+    return request.model_copy(update=_replaced(request, versioned))
+
+
+def with_origins(result: Result, pinned: Spec) -> Result:
+    """Fill in the ids and versions of the stored inputs, which the engine does not know."""
+    provenance: Result = result.provenance  # type: ignore[attr-defined]
+
+    def traced(source: Any, given: Any) -> Any:
+        if isinstance(given, tuple):
+            return list(map(traced, source, given))
+        return source.model_copy(update=dict(given)) if isinstance(given, Reference) else source
+
+    sources = {name: traced(source, getattr(pinned, name, None)) for name, source in provenance}
+    return result.model_copy(update={"provenance": provenance.model_copy(update=sources)})
+
+
+def _kind(reference: Reference) -> DocumentKind:
+    return "study" if isinstance(reference, StudyReference) else "model"
+
+
+def _replaced(request: Spec, replace: Callable[[Reference, Path], Any]) -> dict[str, Any]:
+    def visit(value: Any, path: Path) -> Any:
+        if isinstance(value, tuple):
+            return tuple(visit(item, (*path, n)) for n, item in enumerate(value))
+        return replace(value, path) if isinstance(value, Reference) else value
+
+    return {name: visit(value, (name,)) for name, value in request if name in request.model_fields_set}

@@ -1,0 +1,96 @@
+"""The table of job kinds. A new kind is a request type and an entry here."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+from pydantic import TypeAdapter
+
+from estimation import comparison, fitting, retrospectives, sensitivities
+from estimation.progress import ProgressCallback
+from estimation.results import FitResult, Result
+from estimation.spec.base import Spec
+from estimation.spec.options import InferenceOptions
+from service.broker import Queue
+from service.jobs import requests
+from service.store.tasks import Chunk
+
+
+class Chunked(Protocol):
+    """Work that can be spread over workers. Its result must not depend on who ran which chunk."""
+
+    def chunks(self, progress: ProgressCallback) -> list[Chunk]: ...
+
+    def run_chunk(self, chunk: Chunk, progress: ProgressCallback) -> bytes: ...
+
+    def combine(self, outputs: Iterable[tuple[Chunk, bytes]], progress: ProgressCallback) -> Result: ...
+
+
+@dataclass(frozen=True)
+class Kind:
+    """The functions take the request's fields as keywords, with stored documents loaded."""
+
+    name: str
+    path: str
+    summary: str
+    request: Any
+    result: type[Result]
+    run: Callable[..., Result]
+    """Does the whole job in one process. It also takes `progress`."""
+    check: Callable[..., object] | None = None
+    """Raises `InvalidInput` at submission for what `run` would refuse."""
+    chunked: Callable[..., Chunked] | None = None
+
+    @cached_property
+    def requests(self) -> TypeAdapter[Spec]:
+        return TypeAdapter(self.request)
+
+    def queue(self, request: Spec) -> Queue:
+        """Whatever resamples goes to the slow queue, so that a plain fit never waits behind it."""
+        if isinstance(request, InferenceOptions):
+            return "simulations" if request.replicates or request.intervals == "bootstrap" else "fits"
+        return "simulations" if self.chunked and dict(request).get("replicates") else "fits"
+
+
+KINDS = {
+    kind.name: kind
+    for kind in (
+        Kind(
+            "fit",
+            "fits",
+            "Fit a model to a study",
+            requests.FitRequest,
+            FitResult,
+            fitting.fit,
+            fitting.check,
+        ),
+        Kind(
+            "comparison",
+            "comparisons",
+            "Compare and average models",
+            requests.ComparisonRequest,
+            comparison.ComparisonResult,
+            comparison.compare,
+            comparison.check,
+        ),
+        Kind(
+            "sensitivity",
+            "sensitivities",
+            "Refit over a grid of fixed values",
+            requests.SensitivityRequest,
+            sensitivities.SensitivityResult,
+            sensitivities.sensitivity,
+            sensitivities.check,
+        ),
+        Kind(
+            "retrospective",
+            "retrospectives",
+            "Refit with the last years dropped",
+            requests.RetrospectiveRequest,
+            retrospectives.RetrospectiveResult,
+            retrospectives.retrospective,
+            retrospectives.check,
+        ),
+    )
+}

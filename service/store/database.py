@@ -1,0 +1,80 @@
+"""Connections and transactions, for SQLite and PostgreSQL alike."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+
+from sqlalchemy import Connection, Double, create_engine, event
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.functions import FunctionElement
+
+from service.settings import Settings
+
+_SQLITE_PRAGMAS = ("busy_timeout = 20000", "journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON")
+
+
+class Clock(FunctionElement[float]):
+    """Seconds on the database's clock, so that leases do not depend on the hosts' clocks agreeing."""
+
+    type = Double()
+    inherit_cache = True
+
+
+@compiles(Clock, "sqlite")
+def _sqlite_clock(*_: Any, **__: Any) -> str:
+    return "((julianday('now') - 2440587.5) * 86400.0)"
+
+
+@compiles(Clock, "postgresql")
+def _postgresql_clock(*_: Any, **__: Any) -> str:
+    return "CAST(EXTRACT(EPOCH FROM statement_timestamp()) AS DOUBLE PRECISION)"
+
+
+class Database:
+    def __init__(self, settings: Settings) -> None:
+        self.embedded = settings.database_url is None
+        self._one_writer: AbstractContextManager[object] = nullcontext()
+        if self.embedded:
+            settings.data_dir.mkdir(parents=True, exist_ok=True)
+            self.engine = create_engine(settings.database, pool_size=8, max_overflow=-1, hide_parameters=True)
+            event.listen(self.engine, "connect", _prepare_sqlite)
+            # SQLite's own waiting is by sleeping; a lock hands over at once.
+            self._one_writer = threading.Lock()
+        else:
+            self.engine = create_engine(
+                settings.database,
+                pool_pre_ping=True,
+                pool_size=5,
+                max_overflow=10,
+                pool_timeout=10,
+                hide_parameters=True,
+                connect_args={"connect_timeout": 2, "tcp_user_timeout": 10_000, "client_encoding": "utf8"},
+            )
+
+    def read(self) -> AbstractContextManager[Connection]:
+        return self.engine.connect()
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """One transaction: all of it is stored, or none."""
+        callbacks: list[Callable[[], object]] = []
+        with self._one_writer, self.engine.begin() as connection:
+            connection.info["after_commit"] = callbacks
+            if self.embedded:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+        for callback in callbacks:
+            callback()
+
+
+def after_commit(connection: Connection, callback: Callable[[], object]) -> None:
+    """Run `callback` once the write that `connection` belongs to is stored."""
+    connection.info["after_commit"].append(callback)
+
+
+def _prepare_sqlite(connection: Any, _: object) -> None:
+    # The driver must not open transactions of its own, which would not be IMMEDIATE.
+    connection.isolation_level = None
+    for pragma in _SQLITE_PRAGMAS:
+        connection.execute(f"PRAGMA {pragma}")

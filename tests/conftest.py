@@ -1,0 +1,43 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.servers import Deployment, Postgres, Server
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def embedded(tmp_path_factory):
+    """A client of `tagreturn serve` on SQLite."""
+    with Server(tmp_path_factory.mktemp("embedded")) as server:
+        yield server.client
+
+
+@pytest.fixture(scope="session")
+def deployed(postgres, tmp_path_factory):
+    """A client of a server on PostgreSQL and Redis, with a prefork worker."""
+    with (
+        Deployment(postgres, tmp_path_factory.mktemp("deployed")) as deployment,
+        deployment.worker(),
+        deployment.server() as server,
+    ):
+        yield server.client
+
+
+@pytest.fixture(params=["embedded", "deployed"])
+def api(request):
+    """Each of the two set-ups in turn."""
+    return request.getfixturevalue(request.param)

@@ -1,0 +1,46 @@
+import re
+import socket
+
+import pytest
+
+from tests.client import refused
+from tests.servers import Server, tagreturn
+
+
+def test_the_demo_prints_the_bass_estimates_and_ignores_the_environment(tmp_path):
+    done = tagreturn("demo", cwd=tmp_path, database_url="postgresql://127.0.0.1:1/none")
+    assert done.returncode == 0, done.stderr
+    # Jiang 2005, Table 3.6(b).
+    assert re.search(r"F +fate harvested, year 1995 to 2003 +0\.235 +0\.007", done.stdout)
+
+
+@pytest.mark.parametrize(
+    ("command", "settings", "advice"),
+    [
+        ("serve", {"port": "eighty"}, "TAGRETURN_PORT"),
+        ("serve", {"database_url": "mysql://u:hunter2@127.0.0.1/db"}, "postgresql://"),
+        ("worker", {}, "TAGRETURN_REDIS_URL"),
+    ],
+)
+def test_a_wrong_setting_gets_advice_and_shows_no_secret(tmp_path, command, settings, advice):
+    done = tagreturn(command, cwd=tmp_path, **settings)
+    assert done.returncode == 2
+    assert advice in done.stderr
+    assert "hunter2" not in done.stderr
+
+
+def test_a_shared_database_must_be_migrated_first(postgres, tmp_path):
+    done = tagreturn("serve", "--port", 0, cwd=tmp_path, database_url=postgres.new_database())
+    assert (done.returncode, "tagreturn migrate" in done.stderr) == (1, True)
+
+
+def test_a_port_in_use_gets_advice(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = tagreturn("serve", "--port", taken.getsockname()[1], cwd=tmp_path)
+    assert (done.returncode, "another --port" in done.stderr) == (1, True)
+
+
+def test_a_body_over_the_limit_is_refused_with_or_without_a_length(tmp_path):
+    with Server(tmp_path, max_body_bytes=1000) as server:
+        for body in (b" " * 1001, iter([b" " * 600] * 2)):
+            assert refused(server.client.post("/v1/studies", content=body), 413) == {}

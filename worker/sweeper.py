@@ -1,0 +1,45 @@
+"""The loop that makes up for lost rings and lost workers. Any number of copies may run."""
+
+import logging
+from collections.abc import Callable
+
+from service.broker import QUEUES
+from service.context import Context
+from service.store import tasks
+
+_MOST_RINGS = 1000
+
+log = logging.getLogger(__name__)
+
+
+def reclaim_leases(context: Context) -> None:
+    settings = context.settings
+    if lost := tasks.reclaim(context.database, settings.max_attempts, settings.sweep_seconds):
+        log.warning("Took back %d task(s) from workers that stopped answering", lost)
+
+
+def ring_again(context: Context) -> None:
+    """Tasks that wait while the broker holds no rings have lost theirs."""
+    for queue in QUEUES:
+        with context.database.read() as db:
+            waiting = tasks.overdue(db, queue, context.settings.sweep_seconds / 2)
+        if waiting and not context.doorbell.unanswered(queue):
+            context.doorbell.ring(queue, min(waiting, _MOST_RINGS))
+
+
+DUTIES: tuple[Callable[[Context], None], ...] = (reclaim_leases, ring_again)
+
+
+def sweep(context: Context) -> None:
+    for duty in DUTIES:
+        try:
+            duty(context)
+        except Exception as error:
+            log.warning("The sweeper could not %s (%s)", duty.__name__.replace("_", " "), type(error).__name__)
+            log.debug("The cause", exc_info=True)
+
+
+def sweep_until_stopped(context: Context) -> None:
+    sweep(context)
+    while not context.stopping.wait(context.settings.sweep_seconds):
+        sweep(context)
