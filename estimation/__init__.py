@@ -1,17 +1,24 @@
 """Mortality and reporting rates from tag-recovery studies. Needs no service and does no I/O."""
 
+from estimation.analyses import AnalysisResult, analyse
 from estimation.comparison import ComparisonResult, compare
 from estimation.errors import Fault, InvalidInput
 from estimation.fitting import fit
 from estimation.results import Estimate, FitResult
 from estimation.retrospectives import RetrospectiveResult, retrospective
 from estimation.sensitivities import SensitivityResult, sensitivity
+from estimation.simulation.designing import sweep_designs
+from estimation.simulation.results import DesignResult, SimulationResult
+from estimation.simulation.simulating import simulate
+from estimation.simulation.truth import simulate_study
 from estimation.spec.model import Model
 from estimation.spec.study import Study
 from estimation.version import __version__
 
 __all__ = [
+    "AnalysisResult",
     "ComparisonResult",
+    "DesignResult",
     "Estimate",
     "Fault",
     "FitResult",
@@ -19,10 +26,15 @@ __all__ = [
     "Model",
     "RetrospectiveResult",
     "SensitivityResult",
+    "SimulationResult",
     "Study",
     "__version__",
+    "analyse",
     "compare",
     "fit",
     "retrospective",
     "sensitivity",
+    "simulate",
+    "simulate_study",
+    "sweep_designs",
 ]

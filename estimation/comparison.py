@@ -111,7 +111,7 @@ def check(study: Study, models: Sequence[Model], **options: Any) -> None:
     first: tuple[int, dict[str, object]] | None = None
     for n, model in enumerate(models):
         try:
-            data = _data_used(check_model(study, model))
+            data = check_model(study, model).data_used()
         except InvalidInput as error:
             faults += error.moved(("model",), ("models", n)).faults
             continue
@@ -130,17 +130,6 @@ def check(study: Study, models: Sequence[Model], **options: Any) -> None:
         faults.append(Fault(("criterion",), f"{settings.criterion} takes no ĉ; use q{settings.criterion}"))
     if faults:
         raise InvalidInput(faults)
-
-
-def _data_used(layout: Layout) -> dict[str, object]:
-    measured = [(c.parameter, c.measured.estimate, c.measured.se) for c in layout.slots.coefficients if c.measured]
-    at_large = np.arange(len(layout.calendar) - layout.contexts.start.min())
-    return {
-        "the periods that they fit": layout.model.fits(at_large).tolist(),
-        "their use of planted tags": layout.planted is None,
-        "their use of catches": layout.cohorts is None,
-        "their outside estimates": sorted(measured),
-    }
 
 
 def _c_hat(settings: ComparisonOptions, criterion: Criterion, fittings: list[Fitting], warnings: list[Notice]) -> float:

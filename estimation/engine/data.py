@@ -26,6 +26,8 @@ class Observations:
     """One row for each of the study's catches."""
     measured: Floats | None = None
     """Outside estimates, where they differ from the model's own."""
+    catch_variance: Floats | None = None
+    """For an expected study, whose catches stand for a whole distribution."""
 
     @classmethod
     def of(cls, layout: Layout) -> Observations:
@@ -79,6 +81,7 @@ class Counts:
     reported: Floats
     caught: Floats
     measured: Floats
+    catch_variance: Floats | None
 
     @classmethod
     def of(cls, layout: Layout, seen: Observations) -> Counts:
@@ -107,6 +110,7 @@ class Counts:
             removed=removed,
             reported=seen.reported,
             caught=seen.caught,
+            catch_variance=seen.catch_variance,
             measured=np.array(given, float)[:, None] + np.zeros(batch) if seen.measured is None else seen.measured,
         )
 

@@ -162,8 +162,9 @@ class _Terms:
         cv = layout.catch_cvs
         mean, caught = expected.catches(), self.counts.caught
         miss = (caught / mean - 1) / cv
-        self.total -= (np.log(cv * mean * _ROOT_TWO_PI) + miss**2 / 2).sum(axis=0)
-        weight, slope = (1 / cv**2 + 2) / mean**2, (miss * caught / (cv * mean) - 1) / mean
+        spread = 0 if self.counts.catch_variance is None else self.counts.catch_variance / (cv * mean) ** 2
+        self.total -= (np.log(cv * mean * _ROOT_TWO_PI) + (miss**2 + spread) / 2).sum(axis=0)
+        weight, slope = (1 / cv**2 + 2) / mean**2, (miss * caught / (cv * mean) + spread - 1) / mean
         step, channel = layout.catch_cells
         for span, gradient in expected.cohorts.gradients(self.sums.columns):
             mine = np.flatnonzero(cohorts.period[step] == span.period)

@@ -1,5 +1,7 @@
 """Draws studies from a model with known values."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimation.arrays import Floats, add_rows, ratio
@@ -32,7 +34,7 @@ class Sampler:
         """(releases, cells), with the never-seen cell last."""
         self.chances[self.release, self._place] = ratio(self._mean[:, 0], self._trials[self.release])
         self.chances[:, -1] = np.maximum(1 - self.chances.sum(axis=1), 0)
-        self._dispersion = 0 if layout.dispersion is None else float(theta[layout.dispersion])
+        self.dispersion = 0 if layout.dispersion is None else float(theta[layout.dispersion])
 
         self._planted, self._cv = layout.planted_counts, layout.catch_cvs
         self._reporting = layout.planted.only(expected.values).value[0] if layout.planted else 0 * self._planted
@@ -41,12 +43,13 @@ class Sampler:
 
     def mean(self) -> Observations:
         """The expected study, whose counts are fractional."""
-        return self._observations(self._mean, self._planted * self._reporting, self._catch, self._measured)
+        seen = self._observations(self._mean, self._planted * self._reporting, self._catch, self._measured)
+        return replace(seen, catch_variance=(self._cv * self._catch) ** 2)
 
     def draw(self, random: np.random.Generator, count: int) -> Observations:
         chances = self.chances / self.chances.sum(axis=1, keepdims=True)
-        if self._dispersion > 1e-12:
-            chances = _dirichlet(random, chances / self._dispersion, count)
+        if self.dispersion > 1e-12:
+            chances = _dirichlet(random, chances / self.dispersion, count)
         # A fractional release is drawn as the nearest whole one, and scaled back.
         whole = np.maximum(np.round(self._trials), 1)
         drawn = random.multinomial(whole.astype(np.int64), chances, size=(count, len(whole)))

@@ -28,13 +28,14 @@ class Search(NamedTuple):
     """Where each start led."""
 
 
-def search(likelihood: Likelihood, seen: Observations, starts: int, seed: int) -> Search:
+def search(likelihood: Likelihood, seen: Observations, starts: int, seed: int, known: Floats | None = None) -> Search:
+    """`known` holds a value to start from for each slot, or NaN."""
     layout = likelihood.layout
 
     def climb(points: Floats) -> Maximum:
         return maximise(likelihood, points, layout.lower, layout.upper)
 
-    start = starting_values(layout, likelihood.counts)
+    start = starting_values(layout, likelihood.counts, known)
     first = climb(start[None])
     if not np.isfinite(first.log_likelihood[0]):
         start = possible_start(layout, seen, likelihood.counts)
@@ -66,7 +67,7 @@ def possible_start(layout: Layout, seen: Observations, counts: Counts) -> Floats
     theta = np.where(layout.kind == "link", np.log(share / (1 - share)) * intercept, layout.lower + share * width)
     with np.errstate(all="ignore"):
         expected = Prediction(layout, theta, counts.removed)
-        fitted = layout.model.fits(seen.period - layout.contexts.start[seen.release])[:, None]
+        fitted = layout.model.fits(seen.period - layout.contexts.start[seen.release])[:, None] & (seen.recovered > 0)
         empty = fitted & (expected.by_release(seen.release, seen.period, seen.channel) == 0)
         no_catch = expected.catches() <= 0 if layout.cohorts else np.zeros((0, len(theta)), bool)
     never = counts.trials - expected.by_track
@@ -81,6 +82,8 @@ def possible_start(layout: Layout, seen: Observations, counts: Counts) -> Floats
             "Divided by the reporting rate, the recoveries of the mixing periods are more than the tags at large"
         )
     rows = np.flatnonzero([row.count for row in layout.study.recoveries])
+    if len(rows) != len(empty):
+        raise _impossible("The truth gives recoveries or catches where this model allows none")
     why = "its effort is 0, the release has not recruited, or a fixed value rules it out"
     faults = _rows("recoveries", rows[empty.all(axis=1)], f"The model allows no recovery here: {why}")
     faults += _rows("catches", np.flatnonzero(no_catch.all(axis=1)), "The model allows no catch here")

@@ -19,8 +19,8 @@ _SCALES_RECOVERIES = {
 _ORDINARY = {"selectivity": 0.85, "retention": 0.9, "reporting": 0.5, "shedding": 0.05, "recovery": 0.05}
 
 
-def starting_values(layout: Layout, counts: Counts) -> Floats:
-    """One vector θ for one set of counts.
+def starting_values(layout: Layout, counts: Counts, known: Floats | None = None) -> Floats:
+    """One vector θ for one set of counts, near the slot values in `known` that are not NaN.
 
     The fall in recoveries with time at large gives total mortality, which is split between its
     causes. The values that scale the recoveries are then matched to their own cells' counts.
@@ -34,7 +34,7 @@ def starting_values(layout: Layout, counts: Counts) -> Floats:
         expected = Prediction(layout, theta[None])
         value = expected.values.value[:, 0]
         _match(layout, counts, expected, value)
-        return _coefficients(layout, value)
+        return _coefficients(layout, value if known is None else np.where(np.isnan(known), value, known))
 
 
 def scattered(layout: Layout, centre: Floats, count: int, random: np.random.Generator) -> Floats:

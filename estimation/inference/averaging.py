@@ -7,21 +7,18 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import TypeAdapter
 from scipy.special import ndtri
 
-from estimation.arrays import Ints, group_rows
-from estimation.layout.contexts import APPLIES_TO, Contexts, Role
+from estimation.arrays import group_rows
+from estimation.inference.lookup import NOT_BY_CELL, cells_of, common_contexts, governing
+from estimation.layout.contexts import Contexts
 from estimation.layout.layout import Layout
 from estimation.layout.table import At, Table
 from estimation.results import Estimate, Fit, Status
-from estimation.spec.selector import Selector
 
 # Models that cannot tell a value are passed over when they weigh less than this together.
 _NEGLIGIBLE = 1e-3
 _SHARES = {"survival", "recovery", "reporting", "selectivity", "retention", "exploitation", "component_share"}
-_NOT_BY_CELL = ("biomass", "selectivity_age50", "dispersion")
-_SELECTOR = TypeAdapter(Selector)
 
 
 class Candidate(NamedTuple):
@@ -35,9 +32,7 @@ def averaged(candidates: Sequence[Candidate], confidence: float) -> tuple[list[E
     if not candidates:
         return [], []
     layout = max(candidates, key=lambda candidate: candidate.weight).layout
-    models = [candidate.layout.model for candidate in candidates]
-    names = [name for model in models for name in model.dimensions(*model.parameters)]
-    contexts = Contexts(layout.study, layout.model, layout.contexts.dimensions, layout.calendar, names)
+    contexts = common_contexts(layout, [candidate.layout.model for candidate in candidates])
     z = float(ndtri((1 + confidence) / 2))
     estimates, derived = (list(_average(candidates, contexts, field, z)) for field in ("estimates", "derived"))
     return estimates, derived
@@ -54,15 +49,10 @@ def _average(candidates: Sequence[Candidate], contexts: Contexts, field: str, z:
                 own.append(_row(name, {}, "fixed", parameter.idle))
         if sum(weight for weight, own in zip(weights, rows, strict=True) if not own) > _NEGLIGIBLE:
             continue
-        for at, parts in _same_at(rows) if name in _NOT_BY_CELL else _by_cell(rows, _cells(contexts, name, field)):
+        for at, parts in (
+            _same_at(rows) if name in NOT_BY_CELL else _by_cell(rows, cells_of(contexts, name, field == "derived"))
+        ):
             yield _mean(name, at, parts, weights, z)
-
-
-def _cells(contexts: Contexts, name: str, field: str) -> Table:
-    if name in ("retention", "abundance"):
-        return contexts.releases if name == "retention" else contexts.cohort_starts
-    roles = APPLIES_TO[name] if field == "estimates" else (Role.ANIMAL,)
-    return contexts.table.take(np.isin(contexts.role, roles)).crossed(contexts.channels)
 
 
 def _same_at(rows: list[list[Estimate]]) -> Iterator[tuple[At, list[Estimate | None]]]:
@@ -71,20 +61,13 @@ def _same_at(rows: list[list[Estimate]]) -> Iterator[tuple[At, list[Estimate | N
 
 
 def _by_cell(rows: list[list[Estimate]], cells: Table) -> Iterator[tuple[At, list[Estimate | None]]]:
-    found = np.array([_governing(own, cells) for own in rows])
+    found = np.array([governing([row.at for row in own], cells) for own in rows])
     covered = np.flatnonzero((found >= 0).any(axis=0))
     cells, found = cells.take(covered), found[:, covered]
     first, group = group_rows(list(found), len(cells))
     names = dict.fromkeys(name for own in rows for row in own for name in row.at)
     for at, picks in zip(cells.describe(group, len(first), names), found[:, first].T.tolist(), strict=True):
         yield at, [own[n] if n >= 0 else None for own, n in zip(rows, picks, strict=True)]
-
-
-def _governing(rows: list[Estimate], cells: Table) -> Ints:
-    found = np.full(len(cells), -1)
-    for n, row in reversed(list(enumerate(rows))):
-        found[cells.matches(_SELECTOR.validate_python(row.at))] = n
-    return found
 
 
 def _mean(name: str, at: At, parts: list[Estimate | None], weights: list[float], z: float) -> Estimate:

@@ -92,6 +92,17 @@ class Layout:
         errors = {n: c.measured.se for n, c in enumerate(self.slots.coefficients) if c.measured}
         return np.array(list(errors), np.intp), np.array(list(errors.values()), float)
 
+    def data_used(self) -> dict[str, object]:
+        """Likelihoods can be compared only where all of these agree."""
+        at_large = np.arange(len(self.calendar) - self.contexts.start.min())
+        outside = [(c.parameter, c.measured.estimate, c.measured.se) for c in self.slots.coefficients if c.measured]
+        return {
+            "the periods that they fit": self.model.fits(at_large).tolist(),
+            "their use of planted tags": self.planted is None,
+            "their use of catches": self.cohorts is None,
+            "their outside estimates": sorted(outside),
+        }
+
     def _assign(self, resolver: Resolver, name: str, cells: Table) -> Ints:
         """A parameter's slots, as (channels or 1, contexts), or by release or cohort."""
         contexts, parameter = self.contexts, self.parameters.get(name) or PARAMETERS["instantaneous"][name]

@@ -92,7 +92,7 @@ class Resolver:
         values = dict.fromkeys(levels, given)
         if isinstance(given, dict):
             split = rule.by[0]
-            dimension = cells.dimension(split_name(split))
+            dimension = cells.dimensions[split_name(split)]
             code = dimension.code if isinstance(split, str) else dimension.edge
             values = {(code(level),): value for level, value in given.items()}
             absent = [key[0] for key, at in zip(levels, ats, strict=True) if at is not None and key not in values]
@@ -169,7 +169,7 @@ class Resolver:
         codes = self._present(name, cells[name], path, cells, needed)
         if isinstance(split, str):
             return codes
-        edges = np.array([cells.dimension(name).edge(label) for label in split[name]])
+        edges = np.array([cells.dimensions[name].edge(label) for label in split[name]])
         if (early := needed & (codes < edges[0])).any():
             where = self._examples(cells, early, [name])
             self.faults.append(Fault(path, f"No block covers {where}: the first starts at {split[name][0]}"))

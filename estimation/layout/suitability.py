@@ -12,7 +12,6 @@ from estimation.spec.study import Study
 
 def unsuitable(study: Study, model: Model, dimensions: Dimensions) -> Iterator[Fault]:
     """Faults with paths inside the model."""
-    covariates = {row.name for row in study.covariates} | {k for row in study.releases for k in row.covariates}
     for parameter in model.parameters:
         for path, rule in model.rules(parameter):
             yield from dimensions.check(rule.where, (*path, "where"))
@@ -23,7 +22,7 @@ def unsuitable(study: Study, model: Model, dimensions: Dimensions) -> Iterator[F
                 for fault in _split(split, (*path, field, n), dimensions)
             ]
             yield from splits or _map(rule, path, dimensions)
-            yield from _slopes(rule, path, dimensions, covariates)
+            yield from _slopes(rule, path, dimensions)
     if model.recruitment:
         yield from dimensions.check(model.recruitment.where, ("recruitment", "where"))
         for name in model.recruitment.where.keys() & {*CHANNEL_DIMENSIONS, "at_large"}:
@@ -74,10 +73,10 @@ def _map(rule: Rule, path: Path, dimensions: Dimensions) -> Iterator[Fault]:
                 yield Fault((*path, field, str(level)), objection)
 
 
-def _slopes(rule: Rule, path: Path, dimensions: Dimensions, covariates: set[str]) -> Iterator[Fault]:
+def _slopes(rule: Rule, path: Path, dimensions: Dimensions) -> Iterator[Fault]:
     if rule.curve and "age" not in dimensions:
         yield Fault((*path, "curve"), "A curve in age needs releases with ages")
-    usable = covariates | {name for name, dimension in dimensions.items() if not isinstance(dimension, Named)}
+    usable = {name for name, dimension in dimensions.items() if not isinstance(dimension, Named)}
     for n, name in enumerate(rule.covariates):
         if name not in usable:
             message = f"'{name}' is no covariate or numeric dimension; there are {listed(sorted(usable), 20)}"

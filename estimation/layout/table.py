@@ -57,24 +57,20 @@ class Table:
     def matches(self, selector: Selector) -> Bools:
         picked = np.ones(len(self), bool)
         for name, choice in selector.items():
-            picked &= self.dimension(name).matches(choice, self[name])
+            picked &= self.dimensions[name].matches(choice, self[name])
         return picked
-
-    def dimension(self, name: str) -> Dimension:
-        """A covariate reads like any other numeric dimension."""
-        return self.dimensions.get(name) or Dimension(name)
 
     def point(self, row: int, names: Iterable[str]) -> str:
         """One cell, in words."""
         codes = ((name, self[name][row]) for name in names)
         known = [(name, code) for name, code in codes if not np.isnan(code) and code != FULLY_MIXED]
-        return ", ".join(f"{name} {self.dimension(name).label(code)}" for name, code in known) or "every cell"
+        return ", ".join(f"{name} {self.dimensions[name].label(code)}" for name, code in known) or "every cell"
 
     def describe(self, group: Ints, count: int, names: Iterable[str]) -> list[At]:
         """For each group of cells, a selector that names the values it covers."""
         described: list[At] = [{} for _ in range(count)]
         for name in names:
-            column, dimension = self[name], self.dimension(name)
+            column, dimension = self[name], self.dimensions[name]
             first, _ = group_rows([group, column], len(self))
             covered: list[list[float]] = [[] for _ in range(count)]
             for member, code in zip(group[first].tolist(), column[first].tolist(), strict=True):

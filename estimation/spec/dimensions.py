@@ -114,13 +114,14 @@ class Periods(Named):
 
 
 class Dimensions(dict[str, Dimension]):
-    """The dimensions that a study's cells have, by name."""
+    """The dimensions that a study's cells have, by name. A covariate is a numeric one."""
 
     def __init__(self, study: Study) -> None:
         names = ["year", "release_year", "at_large"]
         if study.catches or any(release.age is not None for release in study.releases):
             names += AGE_DIMENSIONS
-        super().__init__({name: Dimension(name) for name in names})
+        names += [*(row.name for row in study.covariates), *(key for row in study.releases for key in row.covariates)]
+        super().__init__({name: Dimension(name) for name in dict.fromkeys(names)})
         self["period"] = Periods("period", (label for label, _ in study.calendar))
         self["fate"] = Named("fate", ("harvested", "released"))
         if study.components:

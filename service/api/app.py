@@ -7,7 +7,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic import BaseModel
 
 from estimation import __version__
-from service.api import jobs, problems
+from service.api import imports, jobs, problems, reports, simulated_studies, templates
 from service.api.documents import document_router
 from service.api.waiting import Waiters
 from service.context import Context
@@ -42,8 +42,10 @@ def create_app(context: Context) -> FastAPI:
         """The process is alive."""
         return Health(status="ok", version=__version__)
 
-    for router in (document_router("study", "studies"), document_router("model", "models"), jobs.router):
-        app.include_router(router)
+    app.include_router(document_router("study", "studies"))
+    app.include_router(document_router("model", "models"))
+    for routes in (simulated_studies, imports, templates, jobs, reports):
+        app.include_router(routes.router)
     _declare_problems(app)
     return app
 

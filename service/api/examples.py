@@ -28,6 +28,7 @@ def _model(name: str, **rules: Any) -> dict[str, Any]:
 
 
 _YEARLY, _CONSTANT = _model("Yearly F", F={"by": ["year"]}), _model("Constant F", F={})
+_SIMULATED = {"design": _DESIGN, "truth": _model("Truth", F={"fixed": 0.3}, M={"fixed": 0.2})}
 _BODIES: dict[str, dict[str, Any]] = {
     "study": _STUDY,
     "model": _YEARLY,
@@ -39,6 +40,21 @@ _BODIES: dict[str, dict[str, Any]] = {
         "vary": [{"parameter": "reporting", "values": [0.4, 0.6]}],
     },
     "retrospective": {"study": _STUDY, "model": _YEARLY, "drop_years": 2},
+    "simulated_study": _SIMULATED | {"seed": 7},
+    "simulation": _SIMULATED | {"model": _YEARLY, "replicates": 500},
+    "design": _SIMULATED
+    | {
+        "model": _CONSTANT,
+        "grid": {"tags_per_release": [250, 500, 1000], "tagging_years": [2, 4]},
+        "costs": {"per_tag": 4, "per_trip": 1500},
+        "target": {"parameter": "F", "relative_se": 0.07},
+    },
+    "analysis": {
+        "method": "hancock",
+        "sizes": [{"size": 100.5 + n, "count": count} for n, count in enumerate((90, 72, 55, 47, 33, 29, 20, 17))],
+        "first_size": 100,
+        "growth": 2,
+    },
 }
 
 

@@ -8,12 +8,13 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from estimation.errors import Path
-from estimation.results import Result
+from estimation.errors import Fault, InvalidInput, Path
+from estimation.results import FitResult, Result
+from estimation.simulation.truth import parse_truth
 from estimation.spec.base import Document, Spec
 from service.errors import NotFound
-from service.jobs.requests import Reference, StudyReference
-from service.store import documents
+from service.jobs.requests import FitReference, Reference, StudyReference
+from service.store import documents, jobs
 from service.store.documents import DOCUMENT_TYPES, DocumentKind
 
 _CACHED_DOCUMENTS = 32
@@ -61,7 +62,22 @@ def pin(db: Connection, agency: str, request: Spec) -> Spec:
             raise NotFound(missing.detail, (*path, "id")) from None
         return type(reference)(id=found.id, version=found.version)
 
-    return request.model_copy(update=_replaced(request, versioned))
+    fields = _replaced(request, versioned)
+    if isinstance(truth := fields.get("truth"), FitReference):
+        model, fields = parse_truth(_finished_fit(db, agency, truth.job), fields)
+        fields["truth"] = model
+    return request.model_copy(update=fields)
+
+
+def _finished_fit(db: Connection, agency: str, id: str) -> FitResult:
+    try:
+        job = jobs.find(db, agency, id)
+    except NotFound as missing:
+        raise NotFound(missing.detail, ("truth", "job")) from None
+    if (job.kind, job.status) != ("fit", "succeeded"):
+        message = f"The truth must be a fit that has succeeded; this is a {job.kind} whose status is {job.status}"
+        raise InvalidInput([Fault(("truth", "job"), message)])
+    return FitResult.model_validate_json(jobs.content(db, id, "result"))
 
 
 def with_origins(result: Result, pinned: Spec) -> Result:

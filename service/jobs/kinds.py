@@ -8,10 +8,12 @@ from typing import Any, Protocol
 from pydantic import TypeAdapter
 
 from estimation import comparison, fitting, retrospectives, sensitivities
+from estimation.analyses import Analysis, AnalysisRequest, AnalysisResult, analyse
 from estimation.progress import ProgressCallback
 from estimation.results import FitResult, Result
+from estimation.simulation import designing, simulating
+from estimation.simulation.results import DesignResult, SimulationResult
 from estimation.spec.base import Spec
-from estimation.spec.options import InferenceOptions
 from service.broker import Queue
 from service.jobs import requests
 from service.store.tasks import Chunk
@@ -47,10 +49,14 @@ class Kind:
         return TypeAdapter(self.request)
 
     def queue(self, request: Spec) -> Queue:
-        """Whatever resamples goes to the slow queue, so that a plain fit never waits behind it."""
-        if isinstance(request, InferenceOptions):
-            return "simulations" if request.replicates or request.intervals == "bootstrap" else "fits"
-        return "simulations" if self.chunked and dict(request).get("replicates") else "fits"
+        """Whatever refits many times goes to the slow queue, so that a plain fit never waits behind it."""
+        given = dict(request)
+        resamples = given.get("replicates") or given.get("intervals") == "bootstrap" or given.get("target")
+        return "simulations" if resamples and not isinstance(request, Analysis) else "fits"
+
+
+def _analyse(*, progress: ProgressCallback | None = None, **request: Any) -> Result:
+    return analyse(request, progress=progress)
 
 
 KINDS = {
@@ -91,6 +97,34 @@ KINDS = {
             retrospectives.RetrospectiveResult,
             retrospectives.retrospective,
             retrospectives.check,
+        ),
+        Kind(
+            "simulation",
+            "simulations",
+            "Simulate studies from a truth, and fit models to them",
+            requests.SimulationRequest,
+            SimulationResult,
+            simulating.simulate,
+            simulating.check,
+            simulating.Simulation,
+        ),
+        Kind(
+            "design",
+            "designs",
+            "Sweep over designs for their precision and cost",
+            requests.DesignRequest,
+            DesignResult,
+            designing.sweep_designs,
+            designing.check,
+            designing.Sweep,
+        ),
+        Kind(
+            "analysis",
+            "analyses",
+            "Run a size, survey or single-release method",
+            AnalysisRequest,
+            AnalysisResult,
+            _analyse,
         ),
     )
 }

@@ -1,0 +1,41 @@
+"""Finds which row of one model stands for a cell, on cells fine enough for several models."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from estimation.arrays import Ints
+from estimation.layout.contexts import APPLIES_TO, Contexts, Role
+from estimation.layout.layout import Layout
+from estimation.layout.table import At, Table
+from estimation.spec.model import Model
+from estimation.spec.selector import Selector
+
+# Rows that belong to no cell. They are matched by their `at` alone.
+NOT_BY_CELL = ("biomass", "selectivity_age50", "dispersion")
+_SELECTOR = TypeAdapter(Selector)
+
+
+def common_contexts(layout: Layout, models: Iterable[Model], also: Iterable[str] = ()) -> Contexts:
+    """The layout's contexts, told apart by every dimension that any of the models uses."""
+    names = [*(name for model in models for name in model.dimensions(*model.parameters)), *also]
+    if set(names) <= {*layout.model.dimensions(*layout.model.parameters), "year"} and not also:
+        return layout.contexts
+    return Contexts(layout.study, layout.model, layout.contexts.dimensions, layout.calendar, names)
+
+
+def cells_of(contexts: Contexts, name: str, derived: bool) -> Table:
+    """The cells in which a parameter or a derived value has a meaning."""
+    if name in ("retention", "abundance"):
+        return contexts.releases if name == "retention" else contexts.cohort_starts
+    roles = (Role.ANIMAL,) if derived else APPLIES_TO[name]
+    return contexts.table.take(np.isin(contexts.role, roles)).crossed(contexts.channels)
+
+
+def governing(ats: Sequence[At], cells: Table) -> Ints:
+    """For each cell, the first of the selectors that covers it, or −1."""
+    found = np.full(len(cells), -1)
+    for n, at in reversed(list(enumerate(ats))):
+        found[cells.matches(_SELECTOR.validate_python(at))] = n
+    return found

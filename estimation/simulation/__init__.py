@@ -1,0 +1,1 @@
+"""Simulation from known values, and the design of studies."""

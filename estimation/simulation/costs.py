@@ -1,0 +1,53 @@
+"""What a design costs."""
+
+import numpy as np
+
+from estimation.errors import Fault, InvalidInput
+from estimation.simulation.options import Costs
+from estimation.simulation.results import Cost
+from estimation.simulation.scenarios import OBSERVED, is_reward
+from estimation.simulation.truth import Truth
+
+
+def cost_of(truth: Truth, costs: Costs) -> Cost:
+    """A trip is a period with releases. Rewards are paid on the expected returns."""
+    layout, study = truth.layout, truth.layout.study
+    reward = np.array([is_reward(study.releases[n]) for n in layout.contexts.releases.source])
+    returns = layout.released * truth.sampler.chances[:, :-1].sum(axis=1)
+    trips, years = len(np.unique(layout.contexts.start)), len(np.unique(layout.calendar.year))
+    days = _vessel_days(truth, costs) if costs.catch_rates else None
+    parts = {
+        "tags": costs.per_tag * layout.released.sum(),
+        "trips": costs.per_trip * trips,
+        "vessel_days": costs.per_vessel_day * (days or 0),
+        "planted_tags": costs.per_planted_tag * layout.planted_counts.sum(),
+        "returns": costs.per_return * returns[~reward].sum(),
+        "rewards": costs.per_reward * returns[reward].sum(),
+        "observers": costs.per_observer_year and costs.per_observer_year * years * _coverage(truth),
+        "years": costs.per_year * years,
+    }
+    return Cost(total=sum(parts.values()), parts=parts, tags=layout.released.sum(), trips=trips, vessel_days=days)
+
+
+def _vessel_days(truth: Truth, costs: Costs) -> int:
+    """Releases under one catch rate share it; those under different ones are caught side by side."""
+    contexts, periods = truth.layout.contexts, len(truth.layout.calendar)
+    left, days = np.ones(len(contexts.releases), bool), np.zeros(periods)
+    for n, rate in enumerate(costs.catch_rates):
+        if faults := list(contexts.dimensions.check(rate.where, ("costs", "catch_rates", n, "where"))):
+            raise InvalidInput(faults)
+        mine = left & contexts.releases.matches(rate.where)
+        days = np.maximum(days, np.bincount(contexts.start, truth.layout.released * mine, periods) / rate.per_day)
+        left &= ~mine
+    if left.any():
+        release = contexts.releases.point(
+            int(left.argmax()), ["period", *(k for r in costs.catch_rates for k in r.where if k != "period")]
+        )
+        raise InvalidInput([Fault(("costs", "catch_rates"), f"No catch rate matches the release at {release}")])
+    return int(np.ceil(days - 1e-9).sum())
+
+
+def _coverage(truth: Truth) -> float:
+    """The observed component's mean share of fishing mortality."""
+    shares = truth.derived("component_share", component=OBSERVED)
+    return float(np.nanmean(shares)) if np.isfinite(shares).any() else 0.0

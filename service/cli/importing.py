@@ -1,0 +1,5 @@
+"""Turns files into studies."""
+
+import typer
+
+commands = typer.Typer()
