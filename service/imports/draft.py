@@ -1,0 +1,214 @@
+"""Gathers releases and recoveries from any layout into one study, whatever their order."""
+
+import math
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from estimation.spec.base import plain
+from estimation.spec.study import Fate, Study
+from service.imports.calendar import Calendar, Periods, Time
+from service.imports.cells import Level
+from service.imports.dates import FIRST_CALENDAR_YEAR
+from service.imports.options import FATES
+from service.imports.reading import Place, Reading
+
+Groups = tuple[tuple[str, Level], ...]
+_LONG_GAP = 10
+_ROUNDING = 1e-9
+
+
+class Batch(NamedTuple):
+    """What tells one release from another."""
+
+    time: Time
+    age: float | None = None
+    groups: Groups = ()
+    id: Level | None = None
+
+
+class _Tally:
+    """Counts that add up to the same total in any order, and where the first was read."""
+
+    __slots__ = ("counts", "place")
+
+    def __init__(self, place: Place) -> None:
+        self.place = place
+        self.counts: list[float] = []
+
+    @property
+    def total(self) -> float:
+        return math.fsum(self.counts)
+
+
+def class_of(value: float | None, edges: Sequence[float]) -> float | None:
+    """The lower edge of the class that holds a value."""
+    return edges[n - 1] if value is not None and (n := bisect_right(edges, value)) else None
+
+
+def _order(value: Level | None) -> tuple[bool, Any]:
+    return isinstance(value, str), -1 if value is None else value
+
+
+class Draft:
+    def __init__(self, reading: Reading, source: Place) -> None:
+        self.reading, self.source = reading, source
+        self.calendar = Calendar(reading)
+        self.fates: set[Fate] = set()
+        self.releases: dict[Batch, _Tally] = {}
+        self._recoveries: dict[tuple[Batch, Time, Fate, Level | None], _Tally] = {}
+        self._last: tuple[Time, Place] | None = None
+
+    def release(self, batch: Batch, count: float, place: Place) -> None:
+        if batch not in self.releases:
+            self._make_room(place)
+            self.releases[batch] = _Tally(place)
+            self.watch(batch.time, place)
+        self.releases[batch].counts.append(count)
+
+    def watch(self, time: Time, place: Place) -> None:
+        """Tags could come back until this period at least."""
+        if self._last is None or time > self._last[0]:
+            self._last = time, place
+
+    def recover(
+        self,
+        batch: Batch,
+        time: Time,
+        count: float,
+        place: Place,
+        fate: Fate = "harvested",
+        component: Level | None = None,
+    ) -> None:
+        self.watch(time, place)
+        self.fates.add(fate)
+        if count and time < batch.time:
+            self.reading.fault(place, "These tags are recovered before they were released")
+        elif count:
+            key = batch, time, fate, None if self.reading.options.pool_components else component
+            if key not in self._recoveries:
+                self._make_room(place)
+                self._recoveries[key] = _Tally(place)
+            self._recoveries[key].counts.append(count)
+
+    @property
+    def longest_at_large(self) -> int:
+        index = self.calendar.index
+        return max((index(time) - index(batch.time) for batch, time, *_ in self._recoveries), default=0)
+
+    def _make_room(self, place: Place) -> None:
+        most = self.reading.limits.study_rows
+        if len(self.releases) + len(self._recoveries) >= most:
+            raise place.error(f"A study holds at most {most:,} releases and recoveries; use fewer groups or periods")
+
+    def study(self) -> Study:
+        self.reading.stop_if_faulty()
+        periods = self._periods()
+        self._check_totals()
+        self._drop_after(periods.last)
+        ids = self._ids(periods)
+        fates = [fate for fate in FATES if fate in self.fates] or ["harvested"]
+        components = sorted({key[3] for key in self._recoveries if key[3] is not None}, key=_order)
+        if components and "unknown" not in components and any(key[3] is None for key in self._recoveries):
+            components.append("unknown")
+        rank = {batch: n for n, batch in enumerate(ids)}
+        recoveries = []
+        for key in sorted(self._recoveries, key=lambda k: (rank[k[0]], k[2], k[1], _order(k[3]))):
+            batch, time, fate, component = key
+            row = {"release": ids[batch], "period": periods.id(time), "count": self._recoveries[key].total}
+            row |= {"fate": fate} if fates != ["harvested"] else {}
+            row |= {"component": "unknown" if component is None else component} if components else {}
+            recoveries.append(row)
+        study: dict[str, Any] = {
+            **periods.to_dict(),
+            "releases": [self._release_row(batch, label, periods) for batch, label in ids.items()],
+            "recoveries": recoveries,
+        }
+        study |= {"fates": fates} if fates != ["harvested"] else {}
+        study |= {"components": components} if components else {}
+        study |= {"name": self.reading.options.name} if self.reading.options.name else {}
+        self._advise(periods, components)
+        return Study.parse(study, self.source.file)
+
+    def _release_row(self, batch: Batch, label: Level, periods: Periods) -> dict[str, Any]:
+        row: dict[str, Any] = {"id": label, "period": periods.id(batch.time), "count": self.releases[batch].total}
+        row |= {"age": batch.age / periods.steps} if batch.age is not None else {}
+        return row | ({"groups": dict(batch.groups)} if batch.groups else {})
+
+    def _periods(self) -> Periods:
+        if not self.releases or self._last is None:
+            raise self.source.error("It holds no releases")
+        first, (last, place) = min(batch.time for batch in self.releases), self._last
+        if first[0] < FIRST_CALENDAR_YEAR <= last[0] and not self.calendar.numbered:
+            early = next(tally.place for batch, tally in self.releases.items() if batch.time == first)
+            raise early.error(f"The year here is {first[0]}, but it is {last[0]} at {place}. Write years in full")
+        periods, most = self.calendar.lay_out(first, last), self.reading.limits.periods
+        if len(periods) > most:
+            raise place.error(f"The study would run from {first[0]} to {periods.last[0]}: over {most:,} periods")
+        return periods
+
+    def _drop_after(self, last: Time) -> None:
+        late = [self.releases.pop(batch) for batch in list(self.releases) if batch.time > last]
+        late += [self._recoveries.pop(key) for key in list(self._recoveries) if key[1] > last]
+        for place in dict.fromkeys(tally.place.at(tally.place.line) for tally in late):
+            self.reading.set_aside(place, "after_last_year")
+
+    def _check_totals(self) -> None:
+        recovered: dict[Batch, float] = defaultdict(float)
+        for (batch, *_), tally in self._recoveries.items():
+            recovered[batch] += tally.total
+        for batch, total in recovered.items():
+            release = self.releases[batch]
+            if total > release.total * (1 + _ROUNDING):
+                message = f"{release.total:.10g} tags are released here, but {total:.10g} of them are recovered"
+                self.reading.fault(release.place, message)
+        self.reading.stop_if_faulty()
+
+    def _ids(self, periods: Periods) -> dict[Batch, Level]:
+        def order(batch: Batch) -> tuple[Any, ...]:
+            return _order(batch.id), batch.time, _order(batch.age), [(k, _order(v)) for k, v in batch.groups]
+
+        ids: dict[Batch, Level] = {}
+        uses = Counter[str]()
+        for batch in sorted(self.releases, key=order):
+            label = batch.id
+            if label is None:
+                levels = (v if isinstance(v, str) else f"{name}{v}" for name, v in batch.groups)
+                aged = batch.age is not None and "age_class" not in dict(batch.groups)
+                age = [f"age{plain((batch.age or 0) / periods.steps)}"] if aged else []
+                label = "-".join([str(periods.id(batch.time)), *age, *levels])[:180]
+            uses[str(label)] += 1
+            ids[batch] = label if uses[str(label)] == 1 else f"{label}~{uses[str(label)]}"
+        return ids
+
+    def _advise(self, periods: Periods, components: list[Any]) -> None:
+        options, warn = self.reading.options, self.reading.warn
+        if periods.numbered and periods.steps == 1 and not (options.first_year or options.periods_per_year):
+            warn(
+                "numbered_periods",
+                f"The periods are numbered {periods.first[0]} to {periods.last[0]}, and each is taken as a year. "
+                "If they are quarters or months, rates and ages are per quarter or month until you set the "
+                "option 'periods_per_year'. The option 'first_year' dates them.",
+            )
+        if options.first_year and not periods.numbered:
+            warn("option_unused", "The option 'first_year' had no effect: the file names its own years.")
+        if (options.year_start or options.seasons) and not self.calendar.dated:
+            warn("option_unused", "The options 'year_start' and 'seasons' bin dates, and the file has none.")
+        if not self._recoveries:
+            warn("no_recoveries", "The study has no recoveries. It can serve as a design, but not be fitted.")
+        if len(components) > 1:
+            warn(
+                "components",
+                f"Recoveries are split among {len(components)} components, and each has its own F. Let F vary by "
+                "'component' in the model, or add them up with the option 'pool_components'.",
+            )
+        times = [*(batch.time for batch in self.releases), *(key[1] for key in self._recoveries)]
+        for before, after in pairwise(sorted(set(map(periods.year, times)))):
+            if after - before > _LONG_GAP:
+                message = f"Nothing is released or recovered between {before} and {after}. Check for a mistyped year."
+                warn("long_gap", message)
+        for name, value in sorted({pair for batch in self.releases for pair in batch.groups}, key=str):
+            if value in ("all", "combined", "pooled"):
+                warn("pooled_group", f"If the {name} '{value}' adds up the others, its tags are counted twice.")
