@@ -14,6 +14,92 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
+_Files = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="One file, or several tables. - is standard input.")
+]
+_Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write here, and not to standard output.")]
+_READING, _TIME, _ANIMALS = "Reading the file", "Periods", "Releases and recoveries"
+
+
+def _option(panel: str, metavar: str | None, help: str, *flag: str) -> Any:
+    return typer.Option(*flag, help=help, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+@commands.command("import")
+def import_study(
+    context: typer.Context,
+    files: _Files,
+    output: _Output = None,
+    model_output: Annotated[Path | None, typer.Option(help="Write the model of an IRATE file here.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Write the warnings, model and rows set aside too.")] = False,
+    name: Annotated[str | None, typer.Option(help="The study's name.")] = None,
+    layout: Annotated[
+        str | None, _option(_READING, "NAME", "matrix, long, tags, mark, rmark, irate, ss3, mfcl or study.")
+    ] = None,
+    columns: Annotated[
+        list[str] | None, _option(_READING, "ROLE=HEADER", "What a column holds. Repeat it for each.")
+    ] = None,
+    sheets: Annotated[list[str] | None, _option(_READING, "NAME", "A sheet to read. Repeat it for each.")] = None,
+    encoding: Annotated[str | None, _option(_READING, "NAME", "A code page, such as cp1250.")] = None,
+    delimiter: Annotated[str | None, _option(_READING, "NAME", "comma, semicolon, tab, pipe or space.")] = None,
+    decimal: Annotated[str | None, _option(_READING, "MARK", "The decimal mark: point or comma.")] = None,
+    date_order: Annotated[str | None, _option(_READING, "ORDER", "dmy, mdy or ymd.")] = None,
+    missing_as_zero: Annotated[
+        bool, _option(_READING, None, "Read NA and -1 as no recoveries.", "--missing-as-zero")
+    ] = False,
+    first_year: Annotated[int | None, _option(_TIME, "YEAR", "The year of the first numbered period.")] = None,
+    last_year: Annotated[int | None, _option(_TIME, "YEAR", "The last year in which tags could come back.")] = None,
+    periods_per_year: Annotated[int | None, _option(_TIME, "N", "4 for quarters, 12 for months.")] = None,
+    year_start: Annotated[str | None, _option(_TIME, "MM-DD", "The first day of the fishing year.")] = None,
+    year_named_by: Annotated[str | None, _option(_TIME, "start|end", "Whether 1991/92 is 1991 or 1992.")] = None,
+    seasons: Annotated[str | None, _option(_TIME, "MM-DD,...", "The first day of each season.")] = None,
+    age_classes: Annotated[str | None, _option(_ANIMALS, "N,...", "The lowest age of each class.")] = None,
+    size_classes: Annotated[str | None, _option(_ANIMALS, "N,...", "The lowest length of each class.")] = None,
+    min_days_at_large: Annotated[int | None, _option(_ANIMALS, "DAYS", "Leave out tags that came back sooner.")] = None,
+    fate_codes: Annotated[
+        list[str] | None, _option(_ANIMALS, "CODE=FATE", "What a code means: harvested or released.")
+    ] = None,
+    matrix_fates: Annotated[str | None, _option(_ANIMALS, "FATE,...", "The fate that each matrix counts.")] = None,
+    group_names: Annotated[str | None, _option(_ANIMALS, "NAME,...", "The groups of a MARK file.")] = None,
+    pool_components: Annotated[
+        bool, _option(_ANIMALS, None, "Add up the recoveries of all fleets.", "--pool-components")
+    ] = False,
+) -> None:
+    """Turn a spreadsheet, or a MARK, IRATE, Stock Synthesis or MULTIFAN-CL file, into a study."""
+    from service.imports import ImportOptions
+
+    imported = import_paths(files, {option: context.params[option] for option in ImportOptions.model_fields})
+    if model_output:
+        if imported.model is None:
+            _refuse("--model-output: the files hold no model that can be imported")
+        _write(json.dumps(imported.model.to_dict(), indent=2) + "\n", model_output)
+    study = imported.study
+    _write((imported.to_json() if as_json else json.dumps(study.to_dict(), indent=2)) + "\n", output)
+    released, recovered = (sum(row.count for row in rows) for rows in (study.releases, study.recoveries))
+    typer.echo(
+        f"Read as '{imported.layout}': {released:,.10g} tags in {len(study.releases):,} releases, "
+        f"{recovered:,.10g} recovered, periods {study.calendar[0][0]} to {study.calendar[-1][0]}.",
+        err=True,
+    )
+
+
+@commands.command("export-mark")
+def export_mark(files: _Files, output: _Output = None) -> None:
+    """Write a study, or any file that can be imported, as recovery matrices in MARK's .inp format."""
+    from service.imports import to_mark_inp
+
+    study = import_paths(files).study
+    with _bad_input():
+        _write(to_mark_inp(study), output)
+
+
+def _write(text: str, path: Path | None) -> None:
+    if path is None:
+        typer.echo(text, nl=False)
+        return
+    with _bad_input():
+        path.write_text(text, encoding="utf-8")
+
 
 def import_paths(paths: Sequence[Path], options: Mapping[str, Any] | None = None) -> "Imported":
     """The study in these files, where `-` is standard input. Prints the warnings; bad input exits with code 2.

@@ -4,7 +4,6 @@ from service.imports.importing import import_files
 from service.imports.mark_export import to_mark_inp
 from service.imports.options import ImportLimits, ImportOptions, UploadedFile
 from service.imports.result import Imported, SetAside
-from service.imports.text import decode_json
 
 __all__ = [
     "ImportLimits",
@@ -12,7 +11,6 @@ __all__ = [
     "Imported",
     "SetAside",
     "UploadedFile",
-    "decode_json",
     "import_files",
     "to_mark_inp",
 ]

@@ -18,6 +18,8 @@ from service.imports.reading import Place, Reading
 Groups = tuple[tuple[str, Level], ...]
 _LONG_GAP = 10
 _ROUNDING = 1e-9
+_ADJUSTMENT = 1e-4
+"""The share of all tags by which a release may be raised, if that is more than one tag."""
 
 
 class Batch(NamedTuple):
@@ -159,9 +161,20 @@ class Draft:
         recovered: dict[Batch, float] = defaultdict(float)
         for (batch, *_), tally in self._recoveries.items():
             recovered[batch] += tally.total
+        slack = max(1, _ADJUSTMENT * math.fsum(tally.total for tally in self.releases.values()))
         for batch, total in recovered.items():
             release = self.releases[batch]
-            if total > release.total * (1 + _ROUNDING):
+            if total <= release.total * (1 + _ROUNDING):
+                continue
+            # Agencies scale releases down for tag loss and recoveries up for reporting, so tiny groups cross.
+            if total - release.total <= slack and not (release.total.is_integer() and total.is_integer()):
+                release.counts = [round(total, 10)]
+                message = (
+                    "Fractional recoveries add up to slightly more than their release. Each such release was "
+                    "raised to match its recoveries."
+                )
+                self.reading.warn("releases_raised", message, release.place)
+            else:
                 message = f"{release.total:.10g} tags are released here, but {total:.10g} of them are recovered"
                 self.reading.fault(release.place, message)
         self.reading.stop_if_faulty()

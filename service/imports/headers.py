@@ -127,7 +127,7 @@ class Headers:
     def recognise(self, row: Sequence[Cell], above: Sequence[Cell]) -> Header | None:
         """`above` is the line before, which may hold the upper half of a two-row header."""
         upper = [*map(text_of, above), *[""] * len(row)][: len(row)]
-        spanning = list(accumulate(upper, lambda left, cell: cell or left))
+        spanning: list[str] = list(accumulate(upper, lambda left, cell: cell or left))
         header = Header(list(map(text_of, row)))
         for index, name in enumerate(header.names):
             if column := self._column(index, name):

@@ -39,7 +39,7 @@ class Histories:
         if not re.fullmatch("[01]+", history):
             return "A history of dead recoveries holds only 0 and 1. If a spreadsheet made it a number, save it as text"
         if len(history) != self._length:
-            return f"This history has {len(history)} digits, but the first has {self._length}. Check for lost leading zeros"
+            return f"This history has {len(history)} digits, but the first has {self._length}. Check for lost zeros"
         if len(history) % 2:
             return "An LDLD history has two digits for each occasion, but this has an odd number"
         if count < 0:

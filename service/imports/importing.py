@@ -16,8 +16,9 @@ from service.imports.reading import Place, Reading, option_error, printable
 from service.imports.result import Imported
 from service.imports.synthesis import is_synthesis, read_synthesis
 from service.imports.tabular import TableReader
-from service.imports.text import decode_text, parse_json
+from service.imports.text import decode_text
 from service.imports.workbook import is_workbook
+from service.json_text import decode_json
 
 _Reader = Callable[[str, Place, Draft], Model | None]
 _PROGRAMS: dict[Layout, tuple[Callable[[str], bool], _Reader]] = {
@@ -144,7 +145,7 @@ def _study(text: str, source: Place, reading: Reading) -> Study:
     if text.count("{") > reading.limits.study_rows * 2 or text.count(",") + text.count("[") > reading.limits.cells // 4:
         raise source.error(f"A study holds at most {reading.limits.study_rows:,} releases and recoveries")
     try:
-        data = parse_json(text)
+        data = decode_json(text)
         # The answer of an earlier import, or of a request for a stored study.
         inner = data.get("study") if isinstance(data, dict) and "releases" not in data else None
         data = inner if isinstance(inner, dict) else data

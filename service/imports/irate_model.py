@@ -115,7 +115,7 @@ def read_model(numbers: Numbers, setting: Setting, reading: Reading) -> Model | 
         if both and (mortality := round(fmean(max(value, 0) for value in hooking), 12)):
             model["hooking_mortality"] = mortality
             if len(set(hooking)) > 1:
-                message = f"Hooking mortality varies by year, and its mean, {mortality:.3g}, was used. It changes derived values only."
+                message = f"Hooking mortality varies by year; its mean, {mortality:.3g}, is used in derived values."
                 reading.warn("hooking_averaged", message)
         return Model.parse(model | {"parameters": {name: r[0] if len(r) == 1 else r for name, r in rules.items()}})
     except (_NoEquivalent, InvalidInput) as error:

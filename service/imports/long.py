@@ -142,7 +142,7 @@ def _pool_what_recoveries_lack(releases: Sequence[Table], recoveries: Sequence[T
     for role in sorted({role for table in tables for role in ("age", "length", *table.groups) if table.has(role)}):
         if not all(table.has(role) for table in tables):
             if role != "length" and any(table.has(role) for table in releases):
-                message = f"The recoveries do not give the {role.removeprefix('group:')}, so the releases were pooled over it."
+                message = f"The recoveries give no {role.removeprefix('group:')}, so the releases were pooled over it."
                 draft.reading.warn("releases_pooled", message)
             for table in tables:
                 table.roles.pop(role, None)

@@ -12,8 +12,8 @@ from service.imports.dates import PeriodName
 from service.imports.draft import Batch, Draft
 from service.imports.histories import Histories
 from service.imports.reading import Place, option_error
-from service.imports.text import parse_json
 from service.imports.values import Traits
+from service.json_text import decode_json
 
 _COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)", re.DOTALL)
 _MATRIX = re.compile(r"recovery\s+matrix(?:\s+group\s*=\s*(\d{1,6}))?", re.IGNORECASE)
@@ -63,7 +63,7 @@ def _exported_traits(text: str) -> dict[int, Traits]:
     traits = {}
     for group, written in _GROUP.findall(text):
         with suppress(InvalidInput):
-            release = Release.parse({**parse_json(written), "id": 0, "period": 0, "count": 0})
+            release = Release.parse({**decode_json(written), "id": 0, "period": 0, "count": 0})
             traits[int(group)] = Traits(release.age, tuple(sorted(release.groups.items())))
     return traits
 
@@ -192,6 +192,9 @@ class _MarkFile:
                     "Name the groups with the option 'group_names'"
                 )
         if groups < width:
-            message = f"The first {groups} of the {width} numbers after each history were read as frequencies, and the rest dropped as covariates. If that is wrong, set the option 'group_names'."
+            message = (
+                f"The first {groups} of the {width} numbers after each history were read as frequencies, and the rest "
+                "dropped as covariates. If that is wrong, set the option 'group_names'."
+            )
             self.draft.reading.warn("covariates_dropped", message, self.source)
         return groups

@@ -1,7 +1,7 @@
 """Writes a study as recovery matrices for MARK."""
 
 import json
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 
 from estimation.errors import Fault, InvalidInput
@@ -9,53 +9,38 @@ from estimation.spec.base import plain
 from estimation.spec.study import Release, Study
 
 _MOST_CELLS = 20_000_000
-_MOST_FAULTS = 20
 _ESCAPES = {ord(char): f"\\u{ord(char):04x}" for char in "*;"}
 
 
 def to_mark_inp(study: Study) -> str:
-    """A matrix for each combination of age at release and groups. Components are added up.
-
-    Raises `InvalidInput` for recoveries of two fates and for fractional counts.
-    """
-    if faults := [fault for fault, _ in zip(_objections(study), range(_MOST_FAULTS), strict=False)]:
-        raise InvalidInput(faults)
+    """A matrix for each combination of age at release and groups. Fates and components are added up."""
     position = {str(label): n for n, (label, _) in enumerate(study.calendar)}
-    released: dict[str, Counter[int]] = defaultdict(Counter)
-    recovered = Counter[tuple[str, int, int]]()
+    released: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    recovered: dict[tuple[str, int, int], float] = defaultdict(float)
     rows = {}
     for release in study.releases:
         rows[str(release.id)] = group, start = _group(release), position[str(release.period)]
-        released[group][start] += int(release.count)
+        released[group][start] += release.count
     for recovery in study.recoveries:
-        recovered[*rows[str(recovery.release)], position[str(recovery.period)]] += int(recovery.count)
+        recovered[*rows[str(recovery.release)], position[str(recovery.period)]] += recovery.count
     starts = range(max(start for _, start in rows.values()) + 1)
     if len(released) * len(starts) * len(position) > _MOST_CELLS:
         message = f"The matrices would hold over {_MOST_CELLS:,} cells; use fewer groups or periods"
         raise InvalidInput([Fault(("releases",), message)])
 
     lines = [f"/* {note} */" for note in _notes(study, len(released))]
-    width = len(str(max(recovered.values(), default=0))) + 1
+    width = max(map(len, map(_count, recovered.values())), default=1) + 1
     for number, group in enumerate(released, 1):
         lines += ["", f"/* Group {number}: {group} */", f"recovery matrix group={number};"]
         for start in starts:
-            counts = (f"{recovered[group, start, end]:{width}}" for end in range(start, len(position)))
+            counts = (_count(recovered.get((group, start, end), 0)).rjust(width) for end in range(start, len(position)))
             lines.append(" " * width * start + "".join(counts) + ";")
-        lines.append(" ".join(str(released[group][start]) for start in starts) + ";")
+        lines.append(" ".join(_count(released[group][start]) for start in starts) + ";")
     return "\n".join(lines) + "\n"
 
 
-def _objections(study: Study) -> Iterator[Fault]:
-    if len({row.fate or study.fates[0] for row in study.recoveries if row.count}) > 1:
-        yield Fault(
-            ("fates",),
-            "A MARK recovery matrix holds one kind of recovery, but this study has both harvested and released "
-            "animals. Export a study with one fate",
-        )
-    for table in ("releases", "recoveries"):
-        for n, row in enumerate(getattr(study, table)):
-            if not float(row.count).is_integer():
-                yield Fault((table, n, "count"), f"MARK counts whole animals, but this count is {row.count:g}")
+def _count(value: float) -> str:
+    return str(plain(round(value, 6)))
 
 
 def _quoted(value: object) -> str:
@@ -79,6 +64,10 @@ def _notes(study: Study, groups: int) -> Iterator[str]:
         yield f"Occasion {n} is the period {_quoted(period.id)}, with a time interval of {length:.6g} years"
     if len(study.components) > 1:
         yield "The recoveries of all components are added up"
+    if len(study.fates) > 1:
+        yield "Harvested and released animals are added up, so survival is that of the tags, not of the animals"
+    if not all(float(row.count).is_integer() for rows in (study.releases, study.recoveries) for row in rows):
+        yield "Some counts are fractional, and are not rounded"
     extras = [table for table in ("planted_tags", "catches", "covariates", "landings") if getattr(study, table)]
     if extras:
         yield f"Not written: {', '.join(extras)}"

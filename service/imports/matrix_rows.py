@@ -149,9 +149,11 @@ def tell_apart(tables: Sequence[Table], rows: list[MatrixRow], reading: Reading)
     if clash := _clash(rows):
         one, other = clash
         advice = (
-            "Remove one, or name the column that tells them apart with the option 'columns', as group=Header, fate=Header or component=Header"
+            "Remove one, or name the column that tells them apart with the option 'columns', as "
+            "group=Header, fate=Header or component=Header"
             if one.table is other.table
-            else "If the matrices count different fates, set the option 'matrix_fates' to harvested,released; if different animals, give them an age or group column"
+            else "If the matrices count different fates, set the option 'matrix_fates' to harvested,released; "
+            "if different animals, give them an age or group column"
         )
         raise other.table.at(other.n).error(f"This row is for the same release as {one.table.at(one.n)}. {advice}")
 
@@ -226,8 +228,8 @@ def _use_spare_column(matrices: list[Table], rows: list[MatrixRow], clash: _Clas
 def _use_names(matrices: list[Table], rows: list[MatrixRow], clash: _Clash, reading: Reading) -> None:
     if clash[0].table is clash[1].table or _all_same_animals(rows):
         return
-    for source in (lambda t: t.place.sheet or "", lambda t: t.title, lambda t: t.place.file.rsplit(".", 1)[0]):
-        names = {id(table): level(source(table)) for table in matrices}
+    for texts in zip(*((t.place.sheet or "", t.title, t.place.file.rsplit(".", 1)[0]) for t in matrices), strict=True):
+        names = {id(table): level(text) for table, text in zip(matrices, texts, strict=True)}
         if None not in names.values() and names.get(id(clash[0].table)) != names.get(id(clash[1].table)):
             for row in rows:
                 row.batch = _with_group(row.batch, "group", names.get(id(row.table)))

@@ -1,7 +1,8 @@
 """What an import returns."""
 
+import json
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 from estimation.results import Notice, Result
 from estimation.spec.model import Model
@@ -48,9 +49,7 @@ class Imported(Result):
     set_aside: list[SetAside]
     """Every row that was left out, and why."""
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "study": self.study.to_dict(),
-            **self.model_dump(mode="json", include={"warnings", "layout", "set_aside"}),
-            "model": self.model.to_dict() if self.model else None,
-        }
+    def to_json(self) -> str:
+        """The study and the model as they are stored: with their format, and without defaults."""
+        documents = {"study": self.study.to_dict(), "model": self.model.to_dict() if self.model else None}
+        return f"{json.dumps(documents)[:-1]}, {self.model_dump_json(exclude=set(documents))[1:]}"

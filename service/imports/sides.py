@@ -25,13 +25,13 @@ def find_sides(tables: Sequence[Table], reading: Reading) -> tuple[list[Table], 
     recoveries = [table for table in tables if table.timed("recovery")]
     releases = [table for table in tables if table.timed("release") and not table.timed("recovery")]
     for table in recoveries:
+        by_id = any(t.has("release", "id", "tag") for t in releases)
         if (
-            not table.timed("release")
-            and table.has("release")
-            and not any(t.has("release", "id", "tag") for t in releases)
+            table.has("release")
+            and not (by_id or table.timed("release"))
+            and mostly(sample(table["release"]), read_period)
         ):
-            if mostly(sample(table["release"]), read_period):
-                rename(table, "release", "release_year")
+            rename(table, "release", "release_year")
     # A sheet of returns often repeats the release date; it lists the releases only if nothing else does.
     return releases or [table for table in recoveries if table.timed("release")], recoveries
 
@@ -70,13 +70,9 @@ def _pair_times(table: Table, others_recover: bool) -> None:
         if table.timed(side) and not table.timed(other):
             for unit in ("month", "day", "season"):
                 rename(table, unit, f"{side}_{unit}")
-    if (
-        table.timed("release")
-        and table.has("date")
-        and not (table.timed("recovery") or table.has("release_date") or others_recover)
-    ):
-        if table.has("recovered", "fate"):
-            rename(table, "date", "recovery_date")
+    unpaired = not (table.timed("recovery") or table.has("release_date") or others_recover)
+    if table.timed("release") and unpaired and table.has("recovered", "fate"):
+        rename(table, "date", "recovery_date")
 
 
 def _side_by_columns(table: Table) -> str | None:

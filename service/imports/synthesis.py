@@ -66,10 +66,16 @@ def read_synthesis(text: str, source: Place, draft: Draft) -> None:
     if last_year:
         draft.watch(draft.calendar.named(PeriodName(last_year, seasons - 1, seasons), source), source)
     if mixing:
-        message = f"Stock Synthesis leaves the first {mixing} periods at large out of its fit. To do the same, set 'mixing_periods' to {mixing} in the model."
+        message = (
+            f"Stock Synthesis leaves the first {mixing} periods at large out of its fit. To do the same, "
+            f"set 'mixing_periods' to {mixing} in the model."
+        )
         draft.reading.warn("mixing_periods", message)
     if draft.longest_at_large > tracked:
-        message = f"Stock Synthesis pools recaptures after {tracked} periods at large. Here each stays in its own period; see 'max_at_large' in the model."
+        message = (
+            f"Stock Synthesis pools recaptures after {tracked} periods at large. Here each stays in its own "
+            "period; see 'max_at_large' in the model."
+        )
         draft.reading.warn("late_recaptures", message)
 
 

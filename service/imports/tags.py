@@ -148,7 +148,8 @@ class _Tags:
         problems: dict[Reason, tuple[str, str]] = {
             "duplicate": (
                 tag,
-                "repeat a tag number. If rows are counts of tags, name their column with the option 'columns', as released=Header",
+                "repeat a tag number. If rows are counts of tags, name their column with the option "
+                "'columns', as released=Header",
             ),
             "unreadable_tag": (
                 tag,
@@ -213,8 +214,8 @@ class _Tags:
 
     def finish(self) -> None:
         least = self.reading.options.min_days_at_large
-        for release, count in Counter(filter(None, self.released.values())).items():
-            self.counts[release.batch] += count
+        for shared, count in Counter(filter(None, self.released.values())).items():
+            self.counts[shared.batch] += count
         for tag, found in self.returned.items():
             release, place = self.released[tag], found.table.at(found.row)
             assert release

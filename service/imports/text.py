@@ -1,11 +1,8 @@
-"""Bytes as text and as JSON, however they were saved."""
+"""Bytes as text, however they were saved."""
 
 import codecs
-import json
 import re
 from collections.abc import Iterator
-from itertools import accumulate
-from typing import Any
 
 from estimation.errors import Fault, InvalidInput
 
@@ -20,11 +17,6 @@ _MARKS = (
 _ZERO_BYTES = {"0001": "utf-32-be", "1000": "utf-32-le", "01": "utf-16-be", "10": "utf-16-le"}
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "cp950", "gb18030"]
 _SAMPLE = 1_000_000
-
-_STRING = r'"(?:[^"\\]++|\\.)*+"?'
-_TOKEN = re.compile(rf"({_STRING})(\s*:)?|[\[\]{{}}]", re.DOTALL)
-_NOT_BRACKETS = re.compile(rf'(?:{_STRING}|[^"\[\]{{}}]++)++', re.DOTALL)
-_STEP = {"[": 1, "{": 1, "]": -1, "}": -1}
 
 
 def decode_text(content: bytes, encoding: str | None = None) -> tuple[str, str | None]:
@@ -63,60 +55,3 @@ def _code_page(sample: bytes) -> str:
     foreign = b" ".join([word for word in words if not word.isascii()][:2000])
     best = from_bytes(foreign, cp_isolation=_OTHER_SCRIPTS).best()
     return best.encoding if best else "cp1252"
-
-
-def decode_json(content: bytes, max_depth: int = 64) -> Any:
-    """JSON in UTF-8, UTF-16, UTF-32 or a Windows code page, with or without a byte-order mark.
-
-    Raises `InvalidInput`, naming the line and column, for bad JSON, a repeated key or deep nesting.
-    NaN and Infinity pass, so that the document's own checks can name their rows.
-    """
-    return parse_json(decode_text(content)[0], max_depth)
-
-
-def parse_json(text: str, max_depth: int = 64) -> Any:
-    depths = accumulate(map(_STEP.__getitem__, _NOT_BRACKETS.sub("", text)))
-    try:
-        if any(map(max_depth.__lt__, depths)):
-            raise _structural_fault(text, max_depth)
-        try:
-            return json.loads(text, object_pairs_hook=_object)
-        except KeyError:
-            raise _structural_fault(text, max_depth) from None
-    except json.JSONDecodeError as error:
-        fault = error
-    except RecursionError:
-        fault = json.JSONDecodeError("It is nested too deeply", text, 0)
-    except ValueError:
-        digits = re.search(r"\d{640}", text)
-        fault = json.JSONDecodeError("A number is too long", text, digits.start() if digits else 0)
-    cause = fault.msg.removesuffix(" at").removesuffix(" starting") if text.strip() else "It is empty"
-    raise InvalidInput([Fault((), f"Invalid JSON at line {fault.lineno}, column {fault.colno}: {cause}")])
-
-
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    members = dict(pairs)
-    if len(members) < len(pairs):
-        raise KeyError
-    return members
-
-
-def _structural_fault(text: str, max_depth: int) -> json.JSONDecodeError:
-    """The first repeated key or over-deep bracket. It is slow, so it runs only when there is one."""
-    keys: list[set[str]] = []
-    for token in _TOKEN.finditer(text):
-        if token[0] in ("[", "{"):
-            keys.append(set())
-            if len(keys) > max_depth:
-                return json.JSONDecodeError(f"It is nested more than {max_depth} deep", text, token.start())
-        elif token[0] in ("]", "}"):
-            del keys[-1:]
-        elif token[2] and keys:
-            try:
-                key = json.loads(token[1])
-            except json.JSONDecodeError as error:
-                return json.JSONDecodeError(error.msg, text, token.start() + error.pos)
-            if key in keys[-1]:
-                return json.JSONDecodeError(f"The key {key[:60]!r} is given twice", text, token.start())
-            keys[-1].add(key)
-    return json.JSONDecodeError("Its brackets do not pair up", text, 0)
