@@ -16,6 +16,17 @@ class Refusal(Exception):
         self.detail, self.path, self.headers = detail, path, headers
 
 
+class Unauthenticated(Refusal):
+    status, code = 401, "unauthenticated"
+
+    def __init__(self, detail: str) -> None:
+        super().__init__(detail, headers={"WWW-Authenticate": "Bearer"})
+
+
+class Forbidden(Refusal):
+    status, code = 403, "forbidden"
+
+
 class NotFound(Refusal):
     status, code = 404, "not_found"
 
@@ -24,8 +35,16 @@ class Conflict(Refusal):
     status, code = 409, "conflict"
 
 
+class PreconditionFailed(Refusal):
+    status, code = 412, "precondition_failed"
+
+
 class TooLarge(Refusal):
     status, code = 413, "too_large"
+
+
+class KeyReused(Refusal):
+    status, code = 422, "idempotency_key_reused"
 
 
 class CannotStart(Exception):

@@ -1,10 +1,11 @@
 """Settings, read from environment variables that start with TAGRETURN_."""
 
+import re
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import Field, IPvAnyNetwork, PositiveFloat, PositiveInt, SecretStr, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
@@ -30,6 +31,24 @@ class Settings(BaseSettings):
     max_job_seconds: PositiveFloat = 6 * 3600
     max_wait_seconds: PositiveFloat = 120
     max_body_bytes: PositiveInt = 128 * 2**20
+
+    cors_origins: Annotated[tuple[str, ...], NoDecode] = ()
+    refit_quiet_seconds: float = Field(2, ge=0, le=86_400)
+    webhook_allowed_networks: Annotated[tuple[IPvAnyNetwork, ...], NoDecode] = ()
+    webhook_retry_seconds: Annotated[tuple[PositiveFloat, ...], NoDecode] = (5, 60, 300, 1800, 7200, 18_000, 57_600)
+    webhook_timeout_seconds: PositiveFloat = 10
+
+    @field_validator("cors_origins", "webhook_allowed_networks", "webhook_retry_seconds", mode="before")
+    @classmethod
+    def _separated_by_commas(cls, value: object) -> object:
+        return value.replace(",", " ").split() if isinstance(value, str) else value
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _origins(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"\*|https?://[^/*]+", origin) for origin in origins):
+            raise ValueError("expected origins such as https://portal.example.org, with no path or final slash")
+        return tuple(origin.lower() for origin in origins)
 
     @field_validator("database_url")
     @classmethod

@@ -17,6 +17,10 @@ import httpx
 import psycopg
 import redis
 
+from service.settings import Settings
+from service.store import agencies, keys, schema
+from service.store.database import Database
+
 ROOT = Path(__file__).parent.parent
 TAGRETURN = [sys.executable, "-m", "service.cli"]
 
@@ -47,6 +51,14 @@ def environment(**settings):
 def tagreturn(*arguments, cwd=None, **settings):
     command = [*TAGRETURN, *map(str, arguments)]
     return subprocess.run(command, env=environment(**settings), cwd=cwd, capture_output=True, text=True, timeout=180)
+
+
+def new_key(database, agency="default", role="admin"):
+    """A token. The agency is added if it is new."""
+    with database.write() as db:
+        if agency not in [known.id for known in agencies.every(db)]:
+            agencies.create(db, agency, agency)
+        return keys.create(db, agency, "test", role).token
 
 
 def _package(name):
@@ -192,12 +204,16 @@ class Redis(Process):
 
 
 class Server(Process):
-    def __init__(self, folder, **settings):
+    def __init__(self, folder, key=None, **settings):
         port = free_port()
         self.url = f"http://127.0.0.1:{port}"
-        self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+        self.client = self.client_with(key)
         command = [*TAGRETURN, "serve", "--port", port, "--data-dir", Path(folder) / "data"]
         super().__init__(command, Path(folder) / f"server-{port}.log", env=environment(**settings))
+
+    def client_with(self, key):
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        return httpx.Client(base_url=self.url, headers=headers, timeout=120, trust_env=False)
 
     def ready(self):
         return self.client.get("/healthz").is_success
@@ -210,23 +226,25 @@ class Worker(Process):
 
 
 class Deployment:
-    """A new PostgreSQL database and a new Redis, migrated, for servers and workers to join."""
+    """A new PostgreSQL database and a new Redis, migrated and with an admin key, for servers and workers to join."""
 
     def __init__(self, postgres, folder, **settings):
         self.folder, self.redis = folder, Redis(folder)
         self.settings = {"database_url": postgres.new_database(), "redis_url": self.redis.url, **settings}
 
     def server(self, **settings):
-        return Server(self.folder, **self.settings | settings)
+        return Server(self.folder, self.key, **self.settings | settings)
 
     def worker(self, *arguments, **settings):
         return Worker(self.folder, *arguments, **self.settings | settings)
 
     def __enter__(self):
-        migrated = tagreturn("migrate", **self.settings)
-        assert migrated.returncode == 0, migrated.stderr
+        self.database = Database(Settings(database_url=self.settings["database_url"]))
+        schema.migrate(self.database)
+        self.key = new_key(self.database)
         self.redis.start()
         return self
 
     def __exit__(self, *_):
         self.redis.kill()
+        self.database.engine.dispose()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from service.broker import QUEUES
 from service.context import Context
 from service.store import tasks
+from worker.scheduler import start_runs
 
 _MOST_RINGS = 1000
 
@@ -27,7 +28,7 @@ def ring_again(context: Context) -> None:
             context.doorbell.ring(queue, min(waiting, _MOST_RINGS))
 
 
-DUTIES: tuple[Callable[[Context], None], ...] = (reclaim_leases, ring_again)
+DUTIES: tuple[Callable[[Context], None], ...] = (reclaim_leases, start_runs, ring_again)
 
 
 def sweep(context: Context) -> None:

@@ -3,11 +3,12 @@
 from typing import Any, Literal
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from pydantic import BaseModel
 
 from estimation import __version__
-from service.api import imports, jobs, problems, reports, simulated_studies, templates
+from service.api import access, assessments, imports, jobs, problems, reports, simulated_studies, studies, templates
 from service.api.documents import document_router
 from service.api.waiting import Waiters
 from service.context import Context
@@ -36,6 +37,14 @@ def create_app(context: Context) -> FastAPI:
     )
     app.state.context, app.state.waiters = context, Waiters(context)
     problems.install(app)
+    if origins := context.settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=origins,
+            allow_methods=["GET", "POST", "PUT", "DELETE"],
+            allow_headers=["Authorization", "Idempotency-Key", "If-Match", "Prefer"],
+            expose_headers=["Content-Disposition", "ETag", "Location", "Retry-After"],
+        )
 
     @app.get("/healthz", tags=["operation"])
     async def health() -> Health:
@@ -44,7 +53,7 @@ def create_app(context: Context) -> FastAPI:
 
     app.include_router(document_router("study", "studies"))
     app.include_router(document_router("model", "models"))
-    for routes in (simulated_studies, imports, templates, jobs, reports):
+    for routes in (studies, simulated_studies, imports, templates, jobs, assessments, reports, access):
         app.include_router(routes.router)
     _declare_problems(app)
     return app

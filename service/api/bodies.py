@@ -1,5 +1,6 @@
 """Reads request bodies within the size limit, and checks JSON ones away from the event loop."""
 
+import hashlib
 import json
 from collections.abc import Callable, Coroutine
 from typing import Any, get_type_hints
@@ -53,6 +54,8 @@ class JsonRoute(APIRoute):
 
         async def handler(request: Request) -> Response:
             raw = await read_body(request)
+            if "idempotency-key" in request.headers:
+                request.state.body_digest = (await run_in_threadpool(hashlib.sha256, raw)).hexdigest()
             return await handle(_Parsed(request, raw, await run_in_threadpool(parse, raw)))
 
         return handler
@@ -68,9 +71,12 @@ class _Parsed(Request):
         self._headers = Headers(raw=[*others, (b"content-type", b"application/json")])
 
 
+def with_stored(head: BaseModel, field: str, stored: str) -> str:
+    """`head` with one more field, whose stored JSON is passed on without being parsed."""
+    return f"{head.model_dump_json()[:-1]},{json.dumps(field)}:{stored}}}"
+
+
 def spliced(
     head: BaseModel, field: str, stored: str, status: int = 200, headers: dict[str, str] | None = None
 ) -> Response:
-    """`head` with one more field, whose stored JSON is passed on without being parsed."""
-    text = f"{head.model_dump_json()[:-1]},{json.dumps(field)}:{stored}}}"
-    return Response(text, status, headers, "application/json")
+    return Response(with_stored(head, field, stored), status, headers, "application/json")

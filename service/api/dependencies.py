@@ -1,18 +1,55 @@
-"""What endpoints ask for."""
+"""What endpoints ask for, and the router that guards them."""
 
-from typing import Annotated
+from collections.abc import Callable, Coroutine
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Query, Request
+from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.security import HTTPBearer
 
 from service.api.bodies import JsonRoute
+from service.api.callers import Caller, admit
 from service.api.problems import documented
 from service.context import Context
+from service.store.keys import Role
 from service.store.paging import PageRequest
-from service.store.tables import DEFAULT_AGENCY
+
+# Posts that only compute an answer, so a read key may send them.
+_STORES_NOTHING = ("/v1/imports",)
+# It only documents the scheme. The route checks the key.
+_BEARER = HTTPBearer(scheme_name="key", description="An API key, from `tagreturn keys create`.", auto_error=False)
 
 
-def new_router(tag: str) -> APIRouter:
-    return APIRouter(prefix="/v1", tags=[tag], route_class=JsonRoute, responses=documented(400, 404, 413, 422, 503))
+class GuardedRoute(JsonRoute):
+    """Admits the caller before any of the body is read."""
+
+    def role(self) -> Role:
+        return "read" if self.methods == {"GET"} or self.path in _STORES_NOTHING else "write"
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle, role = super().get_route_handler(), self.role()
+
+        async def handler(request: Request) -> Response:
+            request.state.caller = await run_in_threadpool(admit, request.app.state.context, request.headers, role)
+            return await handle(request)
+
+        return handler
+
+
+class AdminRoute(GuardedRoute):
+    def role(self) -> Role:
+        return "admin"
+
+
+def new_router(tag: str, *, admin: bool = False) -> APIRouter:
+    """Its routes need a key: a read key to look, a write key to change, or else an admin key for all."""
+    return APIRouter(
+        prefix="/v1",
+        tags=[tag],
+        route_class=AdminRoute if admin else GuardedRoute,
+        dependencies=[Depends(_BEARER)],
+        responses=documented(400, 401, 403, 404, 413, 422, 503),
+    )
 
 
 async def _context(request: Request) -> Context:
@@ -20,8 +57,13 @@ async def _context(request: Request) -> Context:
     return context
 
 
-async def _agency() -> str:
-    return DEFAULT_AGENCY
+async def _caller(request: Request) -> Caller:
+    caller: Caller = request.state.caller
+    return caller
+
+
+async def _agency(request: Request) -> str:
+    return (await _caller(request)).agency
 
 
 async def _paging(
@@ -32,5 +74,6 @@ async def _paging(
 
 
 Shared = Annotated[Context, Depends(_context)]
+Calling = Annotated[Caller, Depends(_caller)]
 Agency = Annotated[str, Depends(_agency)]
 Paging = Annotated[PageRequest, Depends(_paging)]

@@ -32,6 +32,19 @@ _SIMULATED = {"design": _DESIGN, "truth": _model("Truth", F={"fixed": 0.3}, M={"
 _BODIES: dict[str, dict[str, Any]] = {
     "study": _STUDY,
     "model": _YEARLY,
+    "addition": {
+        "years": {"first": 2021, "last": 2025},
+        "releases": [{"id": "2025", "period": 2025, "count": 1000}],
+        "recoveries": [
+            {"release": str(2021 + n), "period": 2025, "count": count} for n, count in enumerate((15, 27, 45, 66, 118))
+        ],
+    },
+    "assessment": {
+        "name": "An invented stock",
+        "study": _STUDY,
+        "models": [_YEARLY],
+        "refit": {"on_new_data": True, "cron": "0 6 * * MON", "time_zone": "America/New_York"},
+    },
     "fit": {"study": _STUDY, "model": _YEARLY},
     "comparison": {"study": _STUDY, "models": [_CONSTANT, _YEARLY], "tests": [{"reduced": 0, "general": 1}]},
     "sensitivity": {

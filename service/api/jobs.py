@@ -11,6 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from estimation.spec.base import Name, Spec
 from service.api.bodies import spliced
+from service.api.changes import Change, Changing
 from service.api.dependencies import Agency, Paging, Shared, new_router
 from service.api.examples import examples
 from service.api.problems import documented
@@ -25,11 +26,11 @@ from service.store.paging import Page
 router = new_router("jobs")
 
 
-def _job_model(name: str, *results: Any) -> type[JobSummary]:
+def job_model(name: str, *results: Any) -> type[JobSummary]:
     return create_model(name, __base__=JobSummary, result=(reduce(or_, results) | None, ...))
 
 
-Job = _job_model("Job", *(kind.result for kind in KINDS.values()))
+Job = job_model("Job", *(kind.result for kind in KINDS.values()))
 
 
 class Answer:
@@ -43,11 +44,14 @@ class Answer:
             seconds,
         )
 
-    async def submitted(self, job: JobSummary) -> Response:
+    async def submitted(self, job: JobSummary, repeated: bool) -> Response:
+        """A repeated submission's job may be further on than the first answer said."""
         stored = "null"
         # The job is accepted whatever happens now, and the client must learn its id.
         try:
-            if self._seconds:
+            if repeated:
+                job, stored = await run_in_threadpool(self._read, job.id)
+            if self._seconds and job.status in UNFINISHED:
                 job, stored = await self._after_waiting(job)
         except SQLAlchemyError:
             pass
@@ -61,8 +65,7 @@ class Answer:
         return spliced(job, "result", stored)
 
     async def _after_waiting(self, job: JobSummary) -> tuple[JobSummary, str]:
-        if job.status in UNFINISHED:
-            await self._waiters.wait(job.id, self._seconds)
+        await self._waiters.wait(job.id, self._seconds)
         return await run_in_threadpool(self._read, job.id)
 
     def _read(self, id: str) -> tuple[JobSummary, str]:
@@ -84,26 +87,32 @@ async def _answer(
 Answering = Annotated[Answer, Depends(_answer)]
 
 
+def submission_options(model: type[JobSummary], *errors: int) -> dict[str, Any]:
+    """How a route that starts a job is documented."""
+    ended = {"model": model, "description": "The job ended within `Prefer: wait=N`."}
+    return {
+        "status_code": 202,
+        "response_model": model,
+        "response_description": "Accepted. `Location` names the job.",
+        "responses": {200: ended, **documented(*errors)},
+    }
+
+
 def _add_submission_route(kind: Kind) -> None:
     posted = Annotated[kind.request, Body(openapi_examples=examples(kind.name))]  # type: ignore[name-defined]
-    model = _job_model(f"{kind.name.title()}Job", kind.result)
+    model = job_model(f"{kind.name.title()}Job", kind.result)
 
-    def accept(context: Context, agency: str, request: Spec) -> JobSummary:
-        pinned = submission.checked(context, agency, kind, request)
-        with context.database.write() as db:
-            return submission.enqueue(context, db, agency, kind, pinned)
+    def accept(context: Context, agency: str, change: Change, request: Spec) -> JobSummary:
+        return change.check_and_store(
+            JobSummary,
+            lambda: submission.checked(context, agency, kind, request),
+            lambda db, pinned: submission.enqueue(context, db, agency, kind, pinned),
+        )
 
-    @router.post(
-        f"/{kind.path}",
-        name=f"submit_{kind.name}",
-        summary=kind.summary,
-        status_code=202,
-        response_model=model,
-        response_description="Accepted. `Location` names the job.",
-        responses={200: {"model": model, "description": "The job ended within `Prefer: wait=N`."}},
-    )
-    async def submit(body: posted, context: Shared, agency: Agency, answer: Answering) -> Response:
-        return await answer.submitted(await run_in_threadpool(accept, context, agency, body))
+    @router.post(f"/{kind.path}", name=f"submit_{kind.name}", summary=kind.summary, **submission_options(model))
+    async def submit(body: posted, context: Shared, agency: Agency, change: Changing, answer: Answering) -> Response:
+        job = await run_in_threadpool(accept, context, agency, change, body)
+        return await answer.submitted(job, change.repeated)
 
 
 for _kind in KINDS.values():
@@ -129,7 +138,6 @@ async def read_job(id: str, answer: Answering) -> Response:
 
 
 @router.post("/jobs/{id}/cancel", response_model=Job, responses=documented(409))
-def cancel_job(id: str, context: Shared, agency: Agency) -> Response:
+def cancel_job(id: str, agency: Agency, change: Changing) -> Response:
     """Stop a job that is queued or running."""
-    with context.database.write() as db:
-        return spliced(jobs.cancel(db, agency, id), "result", "null")
+    return spliced(change.store(JobSummary, lambda db: jobs.cancel(db, agency, id)), "result", "null")

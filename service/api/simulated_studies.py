@@ -5,12 +5,14 @@ from typing import Annotated
 from fastapi import Body, Response
 
 from estimation import simulate_study
+from service.api.changes import Changing
 from service.api.dependencies import Agency, Shared, new_router
 from service.api.examples import examples
+from service.api.versions import created
 from service.jobs.inputs import pin
 from service.jobs.requests import DrawRequest
 from service.store import documents
-from service.store.documents import Version
+from service.store.documents import Prepared, Version
 
 router = new_router("studies")
 
@@ -20,13 +22,15 @@ def create_simulated_study(
     body: Annotated[DrawRequest, Body(openapi_examples=examples("simulated_study"))],
     context: Shared,
     agency: Agency,
+    change: Changing,
     response: Response,
 ) -> Version:
     """Draw recoveries for a design from a truth, and store them as a new study."""
-    with context.database.read() as db:
-        arguments = context.loader.arguments(db, pin(db, agency, body))
-    prepared = documents.prepared(simulate_study(**arguments))
-    with context.database.write() as db:
-        version = documents.create(db, agency, "study", prepared)
-    response.headers["Location"] = f"/v1/studies/{version.id}/versions/{version.version}"
-    return version
+
+    def draw() -> Prepared:
+        with context.database.read() as db:
+            arguments = context.loader.arguments(db, pin(db, agency, body))
+        return documents.prepared(simulate_study(**arguments))
+
+    version = change.check_and_store(Version, draw, lambda db, study: documents.create(db, agency, "study", study))
+    return created(response, "studies", version)

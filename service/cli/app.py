@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import demo, importing, jobs, servers
+from service.cli import access, demo, importing, jobs, servers
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -27,3 +27,5 @@ for _command in (servers.serve, servers.worker, servers.migrate, demo.demo, demo
     app.command()(_command)
 for _group in (importing, jobs):
     app.add_typer(_group.commands)
+app.add_typer(access.agency_commands)
+app.add_typer(access.key_commands)

@@ -7,6 +7,7 @@ from types import FrameType
 import uvicorn
 
 from service.api.app import create_app
+from service.api.callers import require_keys
 from service.context import Context
 from service.errors import CannotStart
 from service.settings import Settings
@@ -22,6 +23,7 @@ class Server(uvicorn.Server):
     def __init__(self, settings: Settings) -> None:
         self.context = Context(settings)
         schema.prepare(self.context.database)
+        require_keys(self.context)
         self._socket = _listen(settings.host, settings.port)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         self.url = f"http://{host}:{self._socket.getsockname()[1]}"

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from sqlalchemy import Connection, Double, create_engine, event
+from sqlalchemy import Connection, Double, Table, create_engine, event
+from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
@@ -71,6 +72,13 @@ class Database:
 def after_commit(connection: Connection, callback: Callable[[], object]) -> None:
     """Run `callback` once the write that `connection` belongs to is stored."""
     connection.info["after_commit"].append(callback)
+
+
+def insert_new(connection: Connection, table: Table, row: dict[str, Any]) -> bool:
+    """False, and nothing stored, if a row with the same key is there."""
+    statement = sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+    inserted = statement.values(row).on_conflict_do_nothing().returning(*table.primary_key)
+    return connection.execute(inserted).first() is not None
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:

@@ -4,14 +4,14 @@ import json
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel
-from sqlalchemy import Connection, Select, insert, select, update
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection, Select, insert, or_, select, update
 
 from estimation import Model, Study
 from estimation.spec.base import Document
-from service.errors import Conflict, NotFound
+from service.errors import Conflict, Forbidden, NotFound
 from service.store.paging import Page, PageRequest, is_id, page
-from service.store.tables import documents, new_id, now, versions
+from service.store.tables import documents, grants, new_id, now, versions
 
 DocumentKind = Literal["study", "model"]
 DOCUMENT_TYPES: dict[DocumentKind, type[Document]] = {"study": Study, "model": Model}
@@ -21,6 +21,7 @@ class Version(BaseModel):
     """One version of a study or a model."""
 
     id: str
+    agency: str = Field(description="Its owner.")
     version: int
     digest: str
     name: str | None
@@ -49,8 +50,8 @@ def create(db: Connection, agency: str, kind: DocumentKind, document: Prepared) 
 def lock(db: Connection, agency: str, kind: DocumentKind, id: str) -> Version:
     """The latest version, which stays the latest until this transaction ends."""
     if is_id(id):
-        db.execute(select(documents.c.id).where(documents.c.id == id).with_for_update(key_share=True))
-    return find(db, agency, kind, id)
+        db.execute(select(documents.c.id).filter_by(id=id, agency_id=agency).with_for_update(key_share=True))
+    return find_own(db, agency, kind, id)
 
 
 def add_version(db: Connection, agency: str, latest: Version, document: Prepared, note: str | None) -> Version:
@@ -69,12 +70,20 @@ def set_archived(db: Connection, agency: str, kind: DocumentKind, id: str, archi
 
 
 def find(db: Connection, agency: str, kind: DocumentKind, id: str, version: int | None = None) -> Version:
-    """A version, by default the latest."""
+    """A version, by default the latest, of what the agency owns or was granted."""
     number = documents.c.latest_version if version is None else version
     query = _visible(agency, kind).where(documents.c.id == id, versions.c.version == number)
     if not is_id(id) or (row := db.execute(query).mappings().first()) is None:
         raise NotFound(f"There is no {kind} with this id" + ("" if version is None else f" and version {version}"))
     return Version(**row)
+
+
+def find_own(db: Connection, agency: str, kind: DocumentKind, id: str) -> Version:
+    """The latest version, for what only its owner may do."""
+    latest = find(db, agency, kind, id)
+    if latest.agency != agency:
+        raise Forbidden(f"The agency '{latest.agency}' owns this {kind}, and shares it only for reading")
+    return latest
 
 
 def content(db: Connection, id: str, version: int) -> str:
@@ -97,8 +106,11 @@ def history(db: Connection, agency: str, kind: DocumentKind, id: str, paging: Pa
 
 def _visible(agency: str, kind: DocumentKind) -> Select[*tuple[Any, ...]]:
     shown = (versions.c[name] for name in ("version", "digest", "name", "note", "created_at"))
-    query = select(documents.c.id, *shown, documents.c.archived_at).join_from(documents, versions)
-    return query.where(documents.c.agency_id == agency, documents.c.kind == kind)
+    query = select(documents.c.id, documents.c.agency_id.label("agency"), *shown, documents.c.archived_at)
+    granted = documents.c.id.in_(select(grants.c.document_id).where(grants.c.grantee_id == agency))
+    return query.join_from(documents, versions).where(
+        or_(documents.c.agency_id == agency, granted), documents.c.kind == kind
+    )
 
 
 def _insert(db: Connection, agency: str, id: str, number: int, document: Prepared, note: str | None) -> Version:
@@ -110,4 +122,4 @@ def _insert(db: Connection, agency: str, id: str, number: int, document: Prepare
         "created_at": now(),
     }
     db.execute(insert(versions).values(document_id=id, agency_id=agency, content=document.content, **facts))
-    return Version.model_validate({"id": id, "archived_at": None, **facts})
+    return Version.model_validate({"id": id, "agency": agency, "archived_at": None, **facts})

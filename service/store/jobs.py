@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field, field_validator
 from sqlalchemy import Connection, delete, insert, select, update
 
 from service.errors import Conflict, NotFound
+from service.store import endings
 from service.store.paging import Page, PageRequest, is_id, page
 from service.store.tables import job_contents, jobs, new_id, now, tasks
 
@@ -84,6 +85,7 @@ def end(db: Connection, id: str, status: Status, *, result: str | None = None, e
     if result:
         db.execute(update(job_contents).where(job_contents.c.job_id == id).values(result=result))
     db.execute(delete(tasks).where(tasks.c.job_id == id))
+    endings.follow(db, id, result, lambda agency: find(db, agency, id))
 
 
 def cancel(db: Connection, agency: str, id: str) -> JobSummary:

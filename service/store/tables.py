@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from sqlalchemy import (
+    JSON,
     BigInteger,
     Column,
     DateTime,
@@ -142,4 +143,119 @@ tasks = Table(
     Index(None, "queue", "state", "turn", "id"),
     Index(None, "agency_id", "queue", "turn"),
     Index(None, "job_id", "state"),
+)
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("id", String(64), primary_key=True),
+    owner(),
+    Column("name", Text, nullable=False),
+    Column("role", String(16), nullable=False),
+    Column("token_hash", String(64), nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("revoked_at", Moment),
+    Index(None, "token_hash", unique=True),
+    Index(None, "agency_id", "id"),
+)
+
+# Read access to a study, given by its owner to `grantee_id`.
+grants = Table(
+    "grants",
+    metadata,
+    Column("id", String(64), primary_key=True),
+    owner(),
+    Column("document_id", String(64), ForeignKey("documents.id"), nullable=False),
+    Column("grantee_id", String(64), ForeignKey("agencies.id"), nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Index(None, "grantee_id", "document_id", unique=True),
+    Index(None, "document_id", "id"),
+)
+
+audit_entries = Table(
+    "audit_entries",
+    metadata,
+    Column("id", String(64), primary_key=True),
+    owner(),
+    Column("actor", String(64), nullable=False),
+    Column("action", String(64), nullable=False),
+    Column("subject_id", String(64), nullable=False),
+    Column("subject", JSON, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Index(None, "agency_id", "id"),
+    Index(None, "agency_id", "subject_id", "id"),
+)
+
+# Written in the same transaction as what the request changed.
+idempotency_keys = Table(
+    "idempotency_keys",
+    metadata,
+    Column("agency_id", String(64), ForeignKey("agencies.id"), primary_key=True),
+    Column("key", String(255), primary_key=True),
+    Column("fingerprint", String(64), nullable=False),
+    Column("answer", Text),
+    Column("created_at", Moment, nullable=False),
+)
+
+assessments = Table(
+    "assessments",
+    metadata,
+    Column("id", String(64), primary_key=True),
+    owner(),
+    Column("definition", JSON, nullable=False),
+    # The study whose new versions start runs, if they do, and the last one that was considered.
+    Column("watched_study_id", String(64), ForeignKey("documents.id")),
+    Column("seen_version", Integer, nullable=False),
+    Column("next_scheduled_at", Moment),
+    Column("created_at", Moment, nullable=False),
+    Column("paused_at", Moment),
+    Column("archived_at", Moment),
+    Index(None, "agency_id", "id"),
+)
+
+# The jobs that belong to assessments.
+runs = Table(
+    "runs",
+    metadata,
+    Column("job_id", String(64), ForeignKey("jobs.id"), primary_key=True),
+    owner(),
+    Column("assessment_id", String(64), ForeignKey("assessments.id"), nullable=False),
+    Column("number", Integer, nullable=False),
+    Column("trigger", String(16), nullable=False),
+    Column("study_version", Integer),
+    Column("fingerprint", String(64)),
+    Column("changes", JSON(none_as_null=True)),
+    Index(None, "assessment_id", "number", unique=True),
+)
+
+webhooks = Table(
+    "webhooks",
+    metadata,
+    Column("id", String(64), primary_key=True),
+    owner(),
+    Column("url", Text, nullable=False),
+    Column("events", JSON, nullable=False),
+    # In the clear, because signing needs it.
+    Column("secret", Text, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("archived_at", Moment),
+    Index(None, "agency_id", "id"),
+)
+
+# The outbox, and afterwards the log.
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("id", String(64), primary_key=True),
+    owner(),
+    Column("webhook_id", String(64), ForeignKey("webhooks.id"), nullable=False),
+    Column("payload", JSON, nullable=False),
+    Column("status", String(16), nullable=False),
+    Column("attempts", JSON, nullable=False),
+    Column("claims", Integer, nullable=False),
+    # On the database's clock: when the next attempt may start.
+    Column("due", Double, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Index(None, "webhook_id", "id"),
+    Index(None, "status", "webhook_id", "due"),
 )

@@ -1,0 +1,71 @@
+"""The routes that only studies have: appending, and the difference between versions."""
+
+import json
+from typing import Annotated
+
+from fastapi import Body, Query, Response
+from sqlalchemy import Connection
+
+from estimation import Study
+from service.api.changes import Changing
+from service.api.dependencies import Agency, Shared, new_router
+from service.api.examples import examples
+from service.api.problems import documented
+from service.api.versions import IfMatch, created, matching
+from service.store import documents
+from service.store.documents import Prepared, Version
+from service.studies import differences
+from service.studies.appending import Addition, appended
+from service.studies.differences import StudyDiff
+
+router = new_router("studies")
+
+
+@router.post("/studies/{id}/recoveries", status_code=201, responses=documented(409, 412))
+def append_to_study(
+    id: str,
+    body: Annotated[Addition, Body(openapi_examples=examples("addition"))],
+    context: Shared,
+    agency: Agency,
+    change: Changing,
+    response: Response,
+    if_match: IfMatch = None,
+) -> Version:
+    """Add recoveries, releases and time, as the next version."""
+
+    def grown(db: Connection, latest: Version) -> Prepared:
+        study = context.loader.load(db, "study", id, latest.version)
+        assert isinstance(study, Study)
+        return documents.prepared(appended(study, body))
+
+    def check() -> tuple[int, Prepared]:
+        with context.database.read() as db:
+            latest = matching(documents.find_own(db, agency, "study", id), if_match)
+            return latest.version, grown(db, latest)
+
+    def write(db: Connection, checked: tuple[int, Prepared]) -> Version:
+        base, study = checked
+        latest = matching(documents.lock(db, agency, "study", id), if_match)
+        # If another change landed meanwhile, this one goes on top of it.
+        return documents.add_version(
+            db, agency, latest, study if latest.version == base else grown(db, latest), body.note
+        )
+
+    return created(response, "studies", change.check_and_store(Version, check, write))
+
+
+@router.get("/studies/{id}/diff")
+def diff_study(
+    id: str,
+    context: Shared,
+    agency: Agency,
+    from_version: Annotated[int | None, Query(ge=1, lt=2**31, description="By default the one before.")] = None,
+    to_version: Annotated[int | None, Query(ge=1, lt=2**31, description="By default the latest.")] = None,
+) -> StudyDiff:
+    """What was added, changed and removed between two versions."""
+    with context.database.read() as db:
+        last = documents.find(db, agency, "study", id, to_version).version
+        first = documents.find(db, agency, "study", id, from_version or max(last - 1, 1)).version
+        texts = [documents.content(db, id, version) for version in (first, last)]
+    changes = differences.changes(*map(json.loads, texts))
+    return StudyDiff(id=id, from_version=first, to_version=last, changes=list(changes))

@@ -1,0 +1,1 @@
+"""Assessments: what defines one, how a run starts, and how its estimates moved."""

@@ -1,0 +1,141 @@
+"""How the estimates moved from one run to the next."""
+
+import json
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any
+
+from estimation.results import Labelled, Notice, Result, Status
+from estimation.spec.base import Positive, Spec
+
+Json = dict[str, Any]
+# Below this, a difference is the optimiser's rounding.
+_NOISE = 1e-9
+
+
+class LargeMove(Spec):
+    """A move is large when it passes either limit."""
+
+    relative: Positive = 0.2
+    """A share of the previous estimate."""
+    standard_errors: Positive = 2
+    """Of the previous estimate."""
+
+
+class Move(Labelled):
+    """A row that is new has nothing previous, and one that is gone has no `status`."""
+
+    estimate: float | None
+    status: Status | None
+    previous_at: dict[str, Any] | None
+    previous_estimate: float | None
+    previous_status: Status | None
+    change: float | None
+    relative_change: float | None
+    standard_errors: float | None
+    """The change over the previous standard error."""
+    large: bool
+
+
+class RunChanges(Result):
+    previous_run: int
+    """The number of the last earlier run that succeeded."""
+    flagged: bool
+    """There is a large move, a new warning, or a row that is newly on a bound or not identifiable."""
+    estimates: list[Move]
+    derived: list[Move]
+    new_warnings: list[Notice]
+
+
+def changes_between(previous_run: int, before: Json, after: Json, limits: LargeMove) -> RunChanges:
+    """`before` and `after` are the results of fits or comparisons."""
+    estimates, derived = (
+        [_move(old, new, limits) for old, new in _paired(before[table], after[table])]
+        for table in ("estimates", "derived")
+    )
+    warnings = list(_new_warnings(before, after))
+    worrying = any(
+        move.large or (move.status in ("boundary", "not_identifiable") and move.status != move.previous_status)
+        for move in (*estimates, *derived)
+    )
+    return RunChanges(
+        previous_run=previous_run,
+        flagged=worrying or bool(warnings),
+        estimates=estimates,
+        derived=derived,
+        new_warnings=warnings,
+    )
+
+
+def _paired(before: list[Json], after: list[Json]) -> list[tuple[Json, Json]]:
+    """Rows pair by their cells. A block that has grown with the data pairs by where it starts."""
+    partners: dict[int, Json] = {}
+    left = before
+    keys: tuple[Callable[[Json], Hashable], ...] = (_cells, _start)
+    for key in keys:
+        waiting: dict[Hashable, deque[Json]] = defaultdict(deque)
+        for row in left:
+            waiting[key(row)].append(row)
+        for n, row in enumerate(after):
+            if n not in partners and (candidates := waiting.get(key(row))):
+                partners[n] = candidates.popleft()
+        left = [row for rows in waiting.values() for row in rows]
+    return [*((partners.get(n, {}), row) for n, row in enumerate(after)), *((row, {}) for row in left)]
+
+
+def _cells(row: Json) -> Hashable:
+    return row["parameter"], json.dumps(row["at"], sort_keys=True)
+
+
+def _start(row: Json) -> Hashable:
+    def first(choice: Any) -> Any:
+        if isinstance(choice, dict):
+            return choice.get("from")
+        return choice[0] if isinstance(choice, list) else choice
+
+    return row["parameter"], frozenset((name, first(choice)) for name, choice in row["at"].items())
+
+
+def _move(old: Json, new: Json, limits: LargeMove) -> Move:
+    was, now, se = old.get("estimate"), new.get("estimate"), old.get("se")
+    change = relative = errors = None
+    # An estimate that is lost needs a look as much as one that jumps.
+    large = was is not None and now is None
+    if was is not None and now is not None:
+        change = now - was
+        relative, errors = _ratio(change, was), _ratio(change, se)
+        past = abs(change) > limits.relative * abs(was) or abs(errors or 0) > limits.standard_errors
+        large = past and abs(change) > _NOISE
+    return Move(
+        parameter=(new or old)["parameter"],
+        at=(new or old)["at"],
+        estimate=now,
+        status=new.get("status"),
+        previous_at=old.get("at"),
+        previous_estimate=was,
+        previous_status=old.get("status"),
+        change=change,
+        relative_change=relative,
+        standard_errors=errors,
+        large=large,
+    )
+
+
+def _ratio(change: float, scale: float | None) -> float | None:
+    return change / abs(scale) if scale and abs(change) < abs(scale) * 1e100 else None
+
+
+def _new_warnings(before: Json, after: Json) -> Iterator[Notice]:
+    """By code, because a message's figures change with the data. With more of a code than before, by wording too."""
+    old, new = list(_warnings(before)), list(_warnings(after))
+    more = Counter(key for key, _ in new) - Counter(key for key, _ in old)
+    return (notice for key, notice in new if key in more and (key, notice) not in old)
+
+
+def _warnings(result: Json) -> Iterator[tuple[Hashable, Notice]]:
+    for warning in result["warnings"]:
+        yield (None, warning["code"]), Notice(**warning)
+    for n, model in enumerate(result.get("models", ())):
+        name = model["name"] or f"Model {n}"
+        for warning in (model["fit"] or {}).get("warnings", ()):
+            yield (name, warning["code"]), Notice(code=warning["code"], message=f"{name}: {warning['message']}")

@@ -1,0 +1,39 @@
+"""What follows from a job's end. It is stored in the same transaction, so it too happens exactly once."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from pydantic import BaseModel
+from sqlalchemy import Connection, Row, select, update
+
+from service.assessments.movement import LargeMove, RunChanges, changes_between
+from service.store import deliveries
+from service.store.tables import assessments, job_contents, jobs, runs
+
+
+def follow(db: Connection, id: str, result: str | None, summary: Callable[[str], BaseModel]) -> None:
+    """`summary` gives the job as its agency now sees it."""
+    query = select(jobs.c.agency_id, runs.c.assessment_id, runs.c.number, runs.c.trigger, runs.c.study_version)
+    job = db.execute(query.outerjoin_from(jobs, runs).where(jobs.c.id == id)).one()
+    changes = _changes(db, job, result) if job.assessment_id and result else None
+    if changes:
+        db.execute(update(runs).filter_by(job_id=id).values(changes=changes.to_dict()))
+    for webhook_id, event in deliveries.subscribers(db, job.agency_id):
+        data = summary(job.agency_id).model_dump(mode="json")
+        if event == "job.finished":
+            deliveries.add(db, job.agency_id, webhook_id, event, data)
+        elif job.assessment_id:
+            run = {name: getattr(job, name) for name in ("assessment_id", "number", "trigger", "study_version")}
+            deliveries.add(db, job.agency_id, webhook_id, event, data | run | {"flagged": changes and changes.flagged})
+
+
+def _changes(db: Connection, run: Row[*tuple[Any, ...]], result: str) -> RunChanges | None:
+    query = select(runs.c.number, job_contents.c.result).join(job_contents, job_contents.c.job_id == runs.c.job_id)
+    earlier = (runs.c.assessment_id == run.assessment_id, runs.c.number < run.number)
+    query = query.where(*earlier, job_contents.c.result.is_not(None)).order_by(runs.c.number.desc()).limit(1)
+    if (previous := db.execute(query).first()) is None:
+        return None
+    definition = db.execute(select(assessments.c.definition).filter_by(id=run.assessment_id)).scalar_one()
+    limits = LargeMove.parse(definition["large_move"])
+    return changes_between(previous.number, json.loads(previous.result), json.loads(result), limits)

@@ -1,0 +1,1 @@
+"""How a stored study grows, and how two versions differ."""

@@ -1,0 +1,1 @@
+"""Which addresses a webhook may reach, and how a message is sent to one."""
