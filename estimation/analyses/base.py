@@ -14,6 +14,8 @@ from estimation.spec.options import Confidence, Seed
 MOST_CLASSES = 1000
 # Counts below this are taken as 0, which keeps every ratio of counts finite.
 NEGLIGIBLE = 1e-12
+# Keeps a bootstrap to well under a minute.
+_MOST_DRAWS = 200_000_000
 
 Count = Annotated[Amount, Field(le=1e12)]
 Size = Annotated[Amount, Field(le=1e9)]
@@ -84,6 +86,11 @@ def columns(rows: Sequence[SizeCount]) -> tuple[Floats, Floats]:
     """Sizes and counts, in order of size."""
     ordered = sorted(rows, key=lambda row: row.size)
     return np.array([row.size for row in ordered], float), as_counts(row.count for row in ordered)
+
+
+def resampling_faults(replicates: int, units: int, name: str) -> Iterator[Fault]:
+    if replicates * units > _MOST_DRAWS:
+        yield Fault(("replicates",), f"With {units} {name}, ask for at most {_MOST_DRAWS // units} replicates")
 
 
 def repeats(values: Iterable[object], path: Path, field: str) -> Iterator[Fault]:

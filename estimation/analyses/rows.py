@@ -1,17 +1,18 @@
 """Result rows, and the intervals that several methods use."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from estimation.arrays import Floats
-from estimation.results import Estimate, Status
+from estimation.results import Estimate, Notice, Status
 from estimation.spec.base import plain
 
 _MOST_LISTED = 8
+_LEAST_IN_A_TAIL = 5
 
 
 def finite(value: Any) -> float | None:
@@ -35,6 +36,16 @@ def normal_quantile(confidence: float) -> float:
 
 def tails(confidence: float) -> list[float]:
     return [(1 - confidence) / 2, (1 + confidence) / 2]
+
+
+def replicate_notices(replicates: int, confidence: float) -> Iterator[Notice]:
+    needed = round(_LEAST_IN_A_TAIL / tails(confidence)[0])
+    if replicates < needed:
+        yield Notice(
+            code="few_replicates",
+            message=f"A bootstrap interval at this confidence is too narrow with under {needed} replicates. "
+            "Ask for more, or for a lower confidence.",
+        )
 
 
 def row(

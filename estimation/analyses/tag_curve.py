@@ -18,6 +18,8 @@ from estimation.results import Estimate, Notice
 from estimation.spec.base import Share, Spec, whole
 
 _FEW = 20
+# The derivative by a smaller count would be all rounding error.
+_LEAST_CELL = 1e-9
 
 
 class Returns(Spec):
@@ -155,9 +157,16 @@ def tag_catch_curve(request: TagCatchCurve, progress: Progress) -> Findings:
     smooth = cells.copy()
     kept = len(efforts) * request.pool
     smooth[:kept] = np.repeat(ratio(expected, efforts), request.pool) * request.efforts()[:kept]
-    gradient = differentiate(statistic, np.where(smooth < 1e-6 * smooth.max(), 0, smooth))[1]
+    gradient = differentiate(statistic, np.where(smooth < _LEAST_CELL, 0, smooth))[1]
     variance = gradient**2 @ smooth - (gradient @ smooth) ** 2 / max(request.released, smooth.sum())
     errors = np.sqrt(c_hat * variance.clip(0))
+    warnings = list(_notices(request, values, c_hat))
+    if not errors[0] > 0:
+        errors[:] = np.nan
+        message = (
+            "Nearly all the fitted returns fall in one interval, so there are no standard errors. Check the effort."
+        )
+        warnings.append(Notice(code="no_uncertainty", message=message))
 
     rates = ratio(pooled, efforts)
     points = [
@@ -173,7 +182,7 @@ def tag_catch_curve(request: TagCatchCurve, progress: Progress) -> Findings:
     rows = list(_rows(values, errors, list(bases), normal_quantile(request.confidence)))
     return Findings(
         estimates=rows,
-        warnings=list(_notices(request, values, c_hat)),
+        warnings=warnings,
         catch_curve=CatchCurve(
             points=points, mean_coded_age=float(_mean_age(rates)), goodness_of_fit=goodness, c_hat=c_hat
         ),

@@ -10,13 +10,14 @@ _CELLS = 60
 _MOST_STARTS = 100
 
 
-def threshold(legal_size: float, sizes: Floats, increments: Floats) -> float:
-    """The size that a projection must reach to be recorded as legal, given how measurements are rounded."""
+def boundary(legal_size: float, sizes: Floats, increments: Floats) -> tuple[float, float]:
+    """Given how measurements are rounded: the largest sublegal one, and the size from which one is legal."""
     measured = np.append(sizes, increments)
     for unit in (1, 0.5, 0.1, 0.05, 0.01):
         if (abs(measured / unit - (measured / unit).round()) < 1e-6).all():
-            return float((np.ceil(legal_size / unit - 1e-6) - 0.5) * unit)
-    return legal_size - 1e-9
+            first_legal = float(np.ceil(legal_size / unit - 1e-6)) * unit
+            return first_legal - unit, first_legal - unit / 2
+    return legal_size - 1e-6, legal_size - 1e-9
 
 
 @dataclass(frozen=True)

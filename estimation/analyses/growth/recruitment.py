@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv
 
-from estimation.analyses.growth.projection import Projection, threshold
+from estimation.analyses.growth.projection import Projection, boundary
 from estimation.analyses.growth.requests import GrowthToLegalSize
 from estimation.analyses.results import Findings, Growth, GrowthPoint
-from estimation.analyses.rows import row, tails, tidy
+from estimation.analyses.rows import replicate_notices, row, tails, tidy
 from estimation.arrays import Bools, Floats
 from estimation.progress import Progress
 from estimation.results import Estimate, Notice
@@ -24,7 +24,7 @@ def growth_to_legal_size(request: GrowthToLegalSize, progress: Progress) -> Find
     sizes, increments = request.records()
     starts, numbers = request.releases()
     weights = numbers / numbers.sum()
-    limit = threshold(request.legal_size, sizes, increments)
+    largest, limit = boundary(request.legal_size, sizes, increments)
     projection = Projection.fit(sizes, increments, limit)
     waiting = projection.waiting(starts, weights, _MOST_YEARS)
     finished = bool(waiting[-1] <= _REMAINDER)
@@ -47,7 +47,7 @@ def growth_to_legal_size(request: GrowthToLegalSize, progress: Progress) -> Find
     shares = [_share_row({"year": n + 1}, values[n], draws[:, n], len(sizes), request.confidence) for n in range(years)]
     observed = _observed_row(recruited[request.is_pre_recruit(sizes)], request.confidence)
     lowest, lowest_notice = _lowest_size(request, sizes, recruited)
-    target = _target_row(request, values[-1], draws[:, -1])
+    target = _target_row(request, values[-1] if values[-1] <= largest else np.nan, draws[:, -1])
     details = Growth(
         fractions=[*values[: years - 1], max(0, 1 - values[: years - 1].sum())] if finished else None,
         intercept=projection.intercept,
@@ -58,7 +58,11 @@ def growth_to_legal_size(request: GrowthToLegalSize, progress: Progress) -> Find
     )
     return Findings(
         estimates=[shares[0], observed, lowest, target, *shares[1:]],
-        warnings=[*_notices(request, details, shares[0], observed, target), lowest_notice],
+        warnings=[
+            *_notices(request, details, observed, target),
+            lowest_notice,
+            *replicate_notices(request.replicates, request.confidence),
+        ],
         growth=details,
     )
 
@@ -96,7 +100,7 @@ def _observed_row(recruited: Bools, confidence: float) -> Estimate:
 def _target_row(request: GrowthToLegalSize, size: float, draws: Floats) -> Estimate:
     name, at = "recruiting_size", {"share": request.target_share}
     draws = draws[np.isfinite(draws)].clip(0, request.legal_size)
-    if not (size < request.legal_size and len(draws) > 1):
+    if not (np.isfinite(size) and len(draws) > 1):
         return row(name, at)
     limits = np.quantile(draws, tails(request.confidence))
     return row(name, at, max(size, 0), draws.std(ddof=1), limits, "bootstrap")
@@ -139,9 +143,16 @@ def _points(projection: Projection, sizes: Floats, increments: Floats, recruited
     ]
 
 
-def _notices(
-    request: GrowthToLegalSize, growth: Growth, share: Estimate, observed: Estimate, target: Estimate
-) -> Iterator[Notice]:
+def _misses(request: GrowthToLegalSize, growth: Growth, observed: Estimate) -> bool:
+    """Whether the line's share for the measured pre-recruits lies outside the interval of their own."""
+    if observed.lower is None or observed.upper is None:
+        return False
+    sizes, animals, shares = np.array([(p.size, p.animals, p.fitted_share) for p in growth.points]).T
+    fitted = np.average(shares, weights=animals * request.is_pre_recruit(sizes))
+    return not observed.lower - 1e-9 <= fitted <= observed.upper + 1e-9
+
+
+def _notices(request: GrowthToLegalSize, growth: Growth, observed: Estimate, target: Estimate) -> Iterator[Notice]:
     if left := len(request.increments) - growth.animals:
         yield Notice(
             code="animals_left_out",
@@ -160,7 +171,7 @@ def _notices(
             message="Some pre-recruit sizes have no increments of their own, so their growth is read from "
             "the line alone. Narrow pre_recruits, or add increments at those sizes.",
         )
-    elif not request.sizes and not (observed.lower or 0) <= (share.estimate or 0) <= (observed.upper or 0):
+    if _misses(request, growth, observed):
         yield Notice(
             code="lack_of_fit",
             message="The growth line does not match the share of pre-recruits seen to recruit. Use "

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from estimation.analyses.base import Analysis, Extent, Replicates, Size, SizeRange, Sizes, columns
+from estimation.analyses.base import Analysis, Extent, Size, SizeRange, Sizes, columns, resampling_faults
 from estimation.arrays import Bools, Floats
 from estimation.errors import Fault
-from estimation.spec.base import Amount, Number, Share, Spec
+from estimation.spec.base import Amount, Number, Share, Spec, whole
 
 _LEAST_ANIMALS = 5
 
@@ -39,7 +39,7 @@ class GrowthToLegalSize(Analysis):
     """Leave out animals whose time at large is further than this from 365 days."""
     target_share: Annotated[Share, Field(ge=0.5, le=0.999)] = 0.95
     """Also give the size at which this share recruits within a year."""
-    replicates: Replicates = 1000
+    replicates: Annotated[int, *whole(20, 10_000)] = 1000
     """Of the bootstrap."""
 
     def records(self) -> tuple[Floats, Floats]:
@@ -58,6 +58,7 @@ class GrowthToLegalSize(Analysis):
         return sizes[chosen], counts[chosen].astype(float)
 
     def _faults(self) -> Iterator[Fault]:
+        yield from resampling_faults(self.replicates, len(self.increments), "animals")
         for n, animal in enumerate(self.increments):
             if animal.size + animal.increment <= 0:
                 yield Fault(("increments", n, "increment"), "This leaves the animal with no size")

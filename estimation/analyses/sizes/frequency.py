@@ -54,6 +54,11 @@ class Frequency:
         measured = self.measured[one]
         return Frequency(self.sizes, self.width, self.shares[one], np.ones(1), measured, float(measured[0]))
 
+    def covariance(self, gradient: Floats) -> Floats:
+        """The full matrix behind `standard_errors`."""
+        scale, means = self.total**2 * self.weights**2 / self.measured, gradient @ self.shares.T
+        return np.asarray((gradient * (scale @ self.shares)) @ gradient.T - (means * scale) @ means.T)
+
     def standard_errors(self, gradient: Floats) -> Floats:
         """By the delta method, each sample being multinomial. `gradient` is (values, classes)."""
         spread = gradient**2 @ self.shares.T - (gradient @ self.shares.T) ** 2

@@ -12,8 +12,9 @@ from scipy.special import exprel
 from estimation.analyses.sizes.frequency import Frequency
 from estimation.arrays import Floats
 
-# The default groups stop before the first that has fewer animals.
+# The default groups stop before the first that is expected to have fewer animals.
 _ENOUGH = 30
+FEW = 10
 MOST_GROUPS = 200
 
 
@@ -27,7 +28,11 @@ class Groups:
         if count is None:
             every = cls.cut(frequency, first, width, room(frequency, first, width), least)
             animals = every.counts(frequency.counts[None])[0] * frequency.animals_per_count
-            count = max(least, int(np.cumprod(animals >= _ENOUGH).sum()))
+            # Stopping on one group's own count would select on its error and bias Z, so use the whole curve.
+            ages = np.arange(len(animals))
+            mean_age = animals @ ages / animals.sum()
+            forecast = animals.sum() / (1 + mean_age) * (mean_age / (1 + mean_age)) ** ages
+            count = max(least, int(np.cumprod((forecast >= _ENOUGH) & (animals >= FEW)).sum()))
         return cls(frequency, first + width * np.arange(count + 1, dtype=float))
 
     def _recruited(self, counts: Floats) -> tuple[Floats, Floats]:

@@ -86,8 +86,6 @@ def find_spans(animals: Floats, first: int, wanted: int | None) -> list[Span]:
     spans = max(clear, key=lambda choice: choice[0])[1]
     if wanted is None or len(spans) >= wanted:
         return spans
-    if len(clear) > wanted:
-        return clear[wanted][1]
     return _best_sets(candidates, len(animals))[: wanted + 1][-1][1]
 
 
@@ -97,7 +95,10 @@ def _design(span: Span, classes: Span) -> Floats:
 
 def _regress(design: Floats, weights: Floats, weighted_response: Floats) -> Floats:
     information = (weights @ (design[:, :, None] * design[:, None]).reshape(-1, 9)).reshape(-1, 3, 3)
-    return np.linalg.solve(information, (weighted_response @ design)[..., None])[..., 0]
+    try:
+        return np.linalg.solve(information, (weighted_response @ design)[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        return np.full((len(weights), 3), np.nan)
 
 
 def clarity(animals: Floats, span: Span) -> float:
@@ -121,10 +122,7 @@ class Lines:
     @classmethod
     def settle(cls, counts: Floats, spans: list[Span]) -> "Lines | None":
         for shared in (True, False):
-            try:
-                beta, passes = cls(spans, shared, _MOST_PASSES)._parabolas(counts[None], 1e-8)
-            except np.linalg.LinAlgError:
-                continue
+            beta, passes = cls(spans, shared, _MOST_PASSES)._parabolas(counts[None], 1e-8)
             lines = cls(spans, shared, passes)
             found = lines._components(beta)[0]
             if passes < _MOST_PASSES and np.isfinite(found).all() and (np.diff(found[1]) > 0).all():

@@ -112,7 +112,7 @@ class Hancock(SizeAnalysis):
     growth: Extent
     """The mean increase in size in a year."""
     groups: Annotated[int, *whole(2, MOST_GROUPS)] | None = None
-    """How many groups to use. By default they stop before the first with under 30 animals."""
+    """How many groups to use. By default as many as the decline should leave 30 animals in."""
 
     def cut(self, frequency: Frequency) -> Groups:
         return Groups.cut(frequency, self.first_size, self.growth, self.groups, 2)
@@ -141,7 +141,7 @@ class VanSickle(SizeAnalysis):
     group_width: Extent | None = None
     """By default the growth at `first_size`, rounded to whole classes."""
     groups: Annotated[int, *whole(1, MOST_GROUPS)] | None = None
-    """How many groups to use. By default they stop before the first with under 30 animals."""
+    """How many groups to use. By default as many as the decline should leave 30 animals in."""
     edges: Literal["interpolated", "end_classes"] = "interpolated"
     """`end_classes` reads densities from a group's first and last class, as Annala did. That lowers Z."""
 

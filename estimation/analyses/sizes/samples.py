@@ -24,12 +24,16 @@ def with_samples(
     """`mortality` gives a sample's Z and standard error, or NaN."""
     samples = request.samples or ()
     estimates, warnings = list(found.estimates), list(found.warnings)
+    if not estimates[0].se:
+        estimates[0] = row("Z", {}, estimates[0].estimate)
+        message = "These counts are too sparse to give Z a standard error, so do not rely on it. Measure more animals."
+        warnings.append(Notice(code="no_uncertainty", message=message))
     if len(samples) > 1:
         values, errors = np.empty((2, len(samples)))
         for n in range(len(samples)):
             progress(n / len(samples))
             values[n], errors[n] = mortality(frequency.sample(n))
-        known = np.isfinite(values) & np.isfinite(errors)
+        known = np.isfinite(values) & np.isfinite(errors) & (errors > 0)
         values[~known] = np.nan
         estimates.append(_mean(values[known], errors[known], frequency.weights[known], request.confidence))
         z = normal_quantile(request.confidence)

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
 from estimation.analyses.results import Findings, SizeGroup
 from estimation.analyses.rows import differentiate, listed, log_row, normal_quantile, tidy, wald_row
 from estimation.analyses.sizes.frequency import Frequency
-from estimation.analyses.sizes.groups import Groups
+from estimation.analyses.sizes.groups import FEW, Groups
 from estimation.analyses.sizes.requests import BevertonHolt, Hancock, VanSickle
 from estimation.analyses.sizes.samples import with_samples
 from estimation.arrays import Floats
@@ -18,8 +19,9 @@ from estimation.results import Notice
 Statistic = Callable[[Floats], Floats]
 """From counts (batch, classes) to values (batch, k), the overall Z first."""
 
-_FEW = 10
 _FEW_FOR_A_MEAN = 30
+# Midpoints lower Z by about r²/12, r being the class width over the mean distance from first_size.
+_COARSE = 0.5
 
 
 def hancock(request: Hancock, progress: Progress) -> Findings:
@@ -72,6 +74,14 @@ def beverton_holt(request: BevertonHolt, progress: Progress) -> Findings:
                 "small, Z is too low; check the growth curve.",
             )
         )
+    if frequency.width > _COARSE * (values[1] - request.first_size):
+        warnings.append(
+            Notice(
+                code="coarse_classes",
+                message="Most recruited animals lie in the first few classes, whose midpoints overstate their "
+                "sizes, so Z is too low. Use narrower classes.",
+            )
+        )
     rows = [log_row("Z", {}, values[0], errors[0], z), wald_row("mean_size", {}, values[1], errors[1], z)]
     found = Findings(estimates=rows, warnings=warnings)
     return with_samples(found, request, frequency, lambda sample: _overall(statistic, sample), progress)
@@ -104,12 +114,13 @@ def _grouped(
     progress: Progress,
 ) -> Findings:
     frequency, edges = groups.frequency, groups.edges
-    values, errors = _measure(statistic, frequency)
+    values, gradient = differentiate(statistic, frequency.counts)
+    errors = frequency.standard_errors(gradient)
     z = normal_quantile(request.confidence)
     counts = groups.counts(frequency.counts[None])[0]
     found = Findings(
         estimates=[wald_row("Z", at, values[n], errors[n], z) for n, at in enumerate([{}, *places])],
-        warnings=list(_group_notices(request, groups, counts)),
+        warnings=[*_group_notices(request, groups, counts), *_scatter_notices(frequency, values[1:], gradient[1:])],
         size_groups=[
             SizeGroup(
                 lower=tidy(edges[n]),
@@ -135,9 +146,9 @@ def _few(fact: str, remedy: str) -> Notice:
 def _group_notices(request: Hancock | VanSickle, groups: Groups, counts: Floats) -> Iterator[Notice]:
     frequency = groups.frequency
     yield from _first_size_notices(frequency, request.first_size)
-    if (few := counts * frequency.animals_per_count < _FEW).any():
+    if (few := counts * frequency.animals_per_count < FEW).any():
         starts = listed(groups.edges[:-1][few])
-        yield _few(f"The groups that start at {starts} hold under {_FEW} animals", "Use fewer groups")
+        yield _few(f"The groups that start at {starts} hold under {FEW} animals", "Use fewer groups")
     used = (frequency.sizes > groups.edges[0]) & (frequency.sizes < groups.edges[-1])
     if (empty := used & (frequency.counts == 0)).any():
         yield Notice(
@@ -151,6 +162,20 @@ def _group_notices(request: Hancock | VanSickle, groups: Groups, counts: Floats)
             code="end_class_bias",
             message=f"Densities from the end classes make Z about {share:.0%} too low. Leave edges at its "
             "default unless you are reproducing a published value.",
+        )
+
+
+def _scatter_notices(frequency: Frequency, rates: Floats, gradient: Floats) -> Iterator[Notice]:
+    """Wald's test that all the groups have one Z."""
+    steps, covariance = np.diff(rates), frequency.covariance(np.diff(gradient, axis=0))
+    if not (len(steps) and np.isfinite(covariance).all()):
+        return
+    if chdtrc(len(steps), steps @ np.linalg.pinv(covariance) @ steps) < 0.01:
+        yield Notice(
+            code="lack_of_fit",
+            message=f"Z runs from {rates.min():.2f} to {rates.max():.2f} across the groups, by more than chance. "
+            "Recruitment, growth or mortality is not steady, which the interval does not allow for. Use only "
+            "the groups in which growth is known; if the counts were scaled up, give sample_size.",
         )
 
 

@@ -17,6 +17,7 @@ from estimation.analyses.base import (
     Sizes,
     as_counts,
     repeats,
+    resampling_faults,
 )
 from estimation.arrays import Bools, Floats
 from estimation.errors import Fault
@@ -105,6 +106,8 @@ class SurveyAnalysis(Analysis):
                 message = f"The lifts add up to an effort of {effort:g}; list the empty lifts too"
                 yield Fault(("surveys", n, "effort"), message)
             yield from repeats((entry.size for entry in survey.sizes or ()), ("surveys", n, "sizes"), "size")
+        lifts = max(len(self.surveys[n].lifts or ()) for n in (0, -1))
+        yield from resampling_faults(self.replicates, lifts, "lifts")
         if len(self._sizes()) > MOST_CLASSES:
             yield Fault(("surveys",), f"There are over {MOST_CLASSES} sizes; group them into classes")
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from estimation.analyses.base import MOST_CLASSES, Analysis, Extent, Size, Sizes, columns, repeats
+from estimation.analyses.base import Analysis, Extent, Size, Sizes, columns, repeats
 from estimation.analyses.results import CorrectedClass, Correction, Findings
 from estimation.analyses.rows import finite, listed, log_row, normal_quantile, row, tails
 from estimation.arrays import Floats
@@ -28,7 +28,7 @@ class SelectivityAtSize(Spec):
 
 class Curve(Spec):
     id: Label
-    classes: tuple[SelectivityAtSize, ...] = Field(min_length=1, max_length=MOST_CLASSES)
+    classes: tuple[SelectivityAtSize, ...] = Field(min_length=1, max_length=200)
     """Interpolated between these sizes, and never extended beyond them."""
 
     def at(self, sizes: Floats) -> tuple[Floats, Floats]:

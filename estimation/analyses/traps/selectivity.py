@@ -19,6 +19,7 @@ from estimation.results import Estimate, Notice
 from estimation.spec.base import Label, Name, Spec, plain, whole
 
 _MOST_CELLS = 1000
+_MOST_KEYS = 20
 _FEW = 10
 
 
@@ -29,7 +30,7 @@ class TaggedClass(Spec):
     tagged: Count = 0
     recaptured: Count = 0
     """Count each animal once, however often it was caught again."""
-    groups: dict[Name, Label] = Field({}, max_length=20)
+    groups: dict[Name, Label] = Field({}, max_length=_MOST_KEYS)
     """Such as sex or season."""
     day: Annotated[int, *whole(0, 100_000)] | None = None
     """For recaptures within a survey: the day of these taggings and recaptures."""
@@ -62,7 +63,7 @@ class Selectivity(Analysis):
 
     method: Literal["selectivity"]
     classes: tuple[TaggedClass, ...] = Field(min_length=2, max_length=100_000)
-    by: Annotated[tuple[Name, ...], Field(max_length=20)] | None = None
+    by: Annotated[tuple[Name, ...], Field(max_length=_MOST_KEYS)] | None = None
     """The keys of `groups` that get their own curves: by default all. The others are pooled."""
     scale: Literal["each", "common"] = "each"
     """Whether each curve peaks at 1, or all are divided by one largest rate so that they can be compared."""
@@ -99,6 +100,9 @@ class Selectivity(Analysis):
 
     def _row_faults(self) -> Iterator[Fault]:
         keys, within = self._keys(), any(entry.day is not None for entry in self.classes)
+        if len(keys) > _MOST_KEYS:
+            yield Fault(("classes",), f"The rows name over {_MOST_KEYS} kinds of group; choose among them with by")
+            return
         first_day: dict[str, float] = defaultdict(lambda: np.inf)
         for entry in self.classes:
             if entry.tagged:
