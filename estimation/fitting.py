@@ -6,10 +6,10 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import ndtri
 
-from estimation.arrays import Bools, Floats
+from estimation.arrays import Bools
 from estimation.engine.data import Counts, Observations
 from estimation.engine.likelihood import Likelihood
-from estimation.engine.search import SAME_HEIGHT, possible_start, search
+from estimation.engine.search import possible_start, search
 from estimation.errors import InvalidInput
 from estimation.inference import notices
 from estimation.inference.bootstrap import LEAST_CONVERGED, Resampled, bootstrap
@@ -19,6 +19,7 @@ from estimation.inference.patterns import patterns
 from estimation.inference.profile import profile_intervals
 from estimation.inference.quantities import CoefficientValues, CurveMidpoints, ParameterValues, Quantities
 from estimation.inference.residuals import Residuals
+from estimation.inference.rivals import multi_start
 from estimation.inference.rows import RowMaker
 from estimation.inference.uncertainty import Uncertainty, observed_information
 from estimation.layout.layout import Layout
@@ -30,10 +31,8 @@ from estimation.results import (
     FitResult,
     Goodness,
     ModelSource,
-    MultiStart,
     Notice,
     Result,
-    Rival,
     Source,
     Term,
 )
@@ -46,7 +45,6 @@ ModelLike = Model | Mapping[str, Any]
 
 FIT_FAILURES = (InvalidInput, np.linalg.LinAlgError)
 _DEFAULT_REPLICATES = 1000
-_MOST_RIVALS = 5
 
 
 def fit(study: StudyLike, model: ModelLike, *, progress: ProgressCallback | None = None, **options: Any) -> FitResult:
@@ -118,7 +116,8 @@ class Fitting:
         self.seen = Observations.of(layout)
         counts = Counts.of(layout, self.seen)
         self.likelihood = Likelihood(layout, counts, progress)
-        self.best, self.ends = search(self.likelihood, self.seen, options.starts, options.seed)
+        self.search = search(self.likelihood, self.seen, options.starts, options.seed)
+        self.best = self.search.best
         self.theta, self.converged = self.best.theta, bool(self.best.converged[0])
         self.uncertainty = Uncertainty(self.likelihood, self.theta, self.best.information)
         self.parameter_count = int(self.uncertainty.rank[0])
@@ -136,7 +135,8 @@ class Fitting:
         goodness = self._goodness(inflation)
         information = self._choose_information()
         every = CoefficientValues(layout, np.arange(layout.size))
-        known = every.errors(self.theta, uncertainty).identifiable[:, 0]
+        errors = every.errors(self.theta, uncertainty)
+        known = errors.identifiable[:, 0]
         with_errors = np.flatnonzero(known & ~uncertainty.emptying[0])
         share = 0.5 if options.replicates or options.intervals == "bootstrap" else 1
         maker = self._row_maker(known, inflation, progress.part(0, share))
@@ -153,12 +153,13 @@ class Fitting:
         aic = 2 * (self.parameter_count - log_likelihood - self.residuals.log_coefficients())
         penalty = small_sample_penalty(self.parameter_count, layout)
         condition = conditioning(layout, uncertainty, with_errors)
-        multi_start, summary = self._multi_start(values), resampled.summary if resampled else None
+        starts = multi_start(self.likelihood, self.search, with_errors, errors.se[with_errors, 0])
+        summary = resampled.summary if resampled else None
         runaway = np.append(uncertainty.runaway[0], False)[layout.slots.columns[:, layout.slots.reported]].any(axis=0)
         warnings = [
             *([] if self.converged else [notices.not_converged()]),
             *notices.about_estimates(estimates, list(np.atleast_1d(runaway))),
-            *notices.about_search(multi_start, log_likelihood),
+            *notices.about_search(starts, log_likelihood),
             *notices.about_conditioning(condition),
             *notices.about_goodness(goodness, inflation > 1),
             *notices.about_bootstrap(summary),
@@ -181,11 +182,11 @@ class Fitting:
             information=information,
             condition_number=condition.number,
             weakest_direction=condition.weakest,
-            evaluations=int(self.ends.evaluations.sum()),
+            evaluations=int(self.search.ends.evaluations.sum()),
             goodness_of_fit=goodness,
             covariance=covariance(layout, uncertainty, with_errors, inflation) if options.covariance else None,
             bootstrap=summary,
-            multi_start=multi_start,
+            multi_start=starts,
         )
 
     def _inflation(self, c_hat: float | Literal["estimate"] | None) -> float:
@@ -252,24 +253,3 @@ class Fitting:
         return [
             Term(**dict(row), term=c.term or "", centre=c.centre) for row, c in zip(rows, coefficients, strict=True)
         ]
-
-    def _multi_start(self, values: ParameterValues) -> MultiStart | None:
-        ends = self.ends
-        if len(ends.theta) == 1:
-            return None
-        height = np.where(ends.converged, ends.log_likelihood, -np.inf)
-        lower = height < self.best.log_likelihood[0] - SAME_HEIGHT
-        left, rivals = lower & ends.converged, list[Rival]()
-        while left.any() and len(rivals) < _MOST_RIVALS:
-            top = int(np.where(left, height, -np.inf).argmax())
-            same = left & (height > height[top] - SAME_HEIGHT)
-            rows = self._point_estimates(values, ends.theta[top][None], ends.information[top][None])
-            rivals.append(Rival(log_likelihood=height[top], starts=int(same.sum()), estimates=rows))
-            left &= ~same
-        failed = int((~ends.converged).sum())
-        return MultiStart(starts=len(height), at_best=int((~lower).sum()), failed=failed, rivals=rivals)
-
-    def _point_estimates(self, values: ParameterValues, theta: Floats, information: Floats) -> list[Estimate]:
-        none = np.full((2, self.layout.size), np.nan)
-        uncertainty = Uncertainty(self.likelihood, theta, information)
-        return RowMaker(theta, uncertainty, False, self.options.confidence, 0, 1, none, none).rows(values)

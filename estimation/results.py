@@ -146,7 +146,7 @@ class MultiStart(Result):
     at_best: int
     failed: int
     rivals: list[Rival]
-    """Lower maxima, the highest first."""
+    """The other maxima, the highest first."""
 
 
 class Source(Result):

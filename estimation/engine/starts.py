@@ -38,11 +38,11 @@ def starting_values(layout: Layout, counts: Counts, known: Floats | None = None)
 
 
 def scattered(layout: Layout, centre: Floats, count: int, random: np.random.Generator) -> Floats:
-    """Starts spread widely around a centre: probabilities anywhere, rates within about tenfold."""
+    """Starts spread widely around a centre: probabilities anywhere, rates within fifteenfold."""
     shape = (count, layout.size)
-    noise = random.standard_normal(shape)
+    noise = random.uniform(-1, 1, shape)
     size = np.where(layout.kind == "size", centre, np.clip(centre, 0.05 * layout.unit, 3 * layout.unit))
-    spread = np.where(layout.kind == "link", centre + noise * layout.unit, size * np.exp(noise))
+    spread = np.where(layout.kind == "link", centre + 2 * noise * layout.unit, size * 15**noise)
     anywhere = layout.lower + (layout.upper - layout.lower) * random.uniform(0.02, 0.98, shape)
     return np.clip(np.where(layout.kind == "probability", anywhere, spread), layout.lower, layout.upper)
 

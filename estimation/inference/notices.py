@@ -97,7 +97,7 @@ def about_search(search: MultiStart | None, log_likelihood: float) -> Iterator[N
     if search and search.rivals and (gap := log_likelihood - search.rivals[0].log_likelihood) < _NEAR_RIVAL:
         yield Notice(
             code="rival_maximum",
-            message=f"Another maximum lies only {gap:.3g} lower in log-likelihood, and the intervals do not "
+            message=f"Another maximum lies only {max(gap, 0):.2f} lower in log-likelihood, and the intervals do not "
             "allow for it. Compare the estimates in multi_start.rivals before use.",
         )
 

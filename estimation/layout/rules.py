@@ -35,6 +35,8 @@ class Resolver:
         left = needed.copy() if wanted is None else needed | wanted
         slot[left] = UNKNOWN
         names = self.model.dimensions(parameter.name)
+        if cells.dimensions.yearly.intersection(names):
+            names = list(dict.fromkeys(["year", *names]))
         for path, rule in self.model.rules(parameter.name):
             picked = left & cells.matches(rule.where)
             left &= ~picked

@@ -122,6 +122,7 @@ class Dimensions(dict[str, Dimension]):
             names += AGE_DIMENSIONS
         names += [*(row.name for row in study.covariates), *(key for row in study.releases for key in row.covariates)]
         super().__init__({name: Dimension(name) for name in dict.fromkeys(names)})
+        self.yearly = {row.name for row in study.covariates}
         self["period"] = Periods("period", (label for label, _ in study.calendar))
         self["fate"] = Named("fate", ("harvested", "released"))
         if study.components:
