@@ -217,6 +217,8 @@ class Bhattacharya(SizeAnalysis):
     """How many year classes to use, from the smallest. By default all that show a clear line."""
     ranges: Annotated[tuple[SizeRange, ...], Field(min_length=2, max_length=MOST_COMPONENTS)] | None = None
     """The classes to draw each line through, in order of size. By default they are found from the data."""
+    growth: Extent | None = None
+    """The mean increase in size in a year, if known. It only checks that the modes lie a year apart."""
     refine: Flag = False
     """Go on from the lines to the maximum-likelihood mixture."""
 

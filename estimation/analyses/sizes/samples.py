@@ -13,6 +13,8 @@ from estimation.arrays import Floats
 from estimation.progress import Progress
 from estimation.results import Estimate, Notice
 
+_ROUNDING = 1e-9
+
 
 def with_samples(
     found: Findings,
@@ -24,7 +26,7 @@ def with_samples(
     """`mortality` gives a sample's Z and standard error, or NaN."""
     samples = request.samples or ()
     estimates, warnings = list(found.estimates), list(found.warnings)
-    if not estimates[0].se:
+    if (estimates[0].se or 0) <= _ROUNDING * abs(estimates[0].estimate or 0):
         estimates[0] = row("Z", {}, estimates[0].estimate)
         message = "These counts are too sparse to give Z a standard error, so do not rely on it. Measure more animals."
         warnings.append(Notice(code="no_uncertainty", message=message))
@@ -33,7 +35,7 @@ def with_samples(
         for n in range(len(samples)):
             progress(n / len(samples))
             values[n], errors[n] = mortality(frequency.sample(n))
-        known = np.isfinite(values) & np.isfinite(errors) & (errors > 0)
+        known = np.isfinite(values) & np.isfinite(errors) & (errors > _ROUNDING * abs(values))
         values[~known] = np.nan
         estimates.append(_mean(values[known], errors[known], frequency.weights[known], request.confidence))
         z = normal_quantile(request.confidence)

@@ -18,7 +18,9 @@ from estimation.progress import Progress
 from estimation.results import Estimate, Notice
 
 _LEAST_SEPARATION = 2
-_UNEVEN = 1.6
+_UNEVEN = 1.5
+# Growth slows with size, so a wider gap or spread is more suspect than a narrower one.
+_WIDER = 1.3
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,41 @@ def _blurred(modes: _Modes) -> list[int]:
     return sorted(k + 1 for k in blurred)
 
 
+def _is_uneven(modes: _Modes) -> bool:
+    _, means, sds = modes.components[:, : modes.used]
+    gaps = np.diff(means)
+    ratios = np.append(gaps[1:] / gaps[:-1], sds[1:] / sds[:-1])
+    return bool(((ratios > _WIDER) | (ratios < 1 / _UNEVEN)).any())
+
+
+def _has_older_animals(modes: _Modes) -> bool:
+    """Whether year classes that no line describes lie next to the last component in use."""
+    frequency = modes.frequency
+    classes = np.arange(len(frequency.sizes), dtype=float)
+    _, mean, sd = modes.components[:, -1]
+    beyond, scale = classes > mean + 2 * sd, frequency.animals_per_count
+    seen = frequency.counts[beyond].sum() * scale
+    due = expected_counts(modes.components, classes[beyond]).sum() * scale
+    return modes.used == len(modes.lines.spans) and bool(seen > 2 * due + 3 * np.sqrt(due + 1))
+
+
+def _spacing_notices(request: Bhattacharya, modes: _Modes) -> Iterator[Notice]:
+    gaps = np.diff(modes.components[1, : modes.used]) * modes.frequency.width
+    apart = listed(f"{gap:.3g}" for gap in gaps)
+    if request.growth is None and len(gaps) == 1:
+        yield Notice(
+            code="unchecked_spacing",
+            message=f"Z rests on two modes, {apart} apart, and nothing shows that this is one year's growth. "
+            "If it is two, Z is doubled. Give growth to check.",
+        )
+    elif request.growth and (abs(np.log(gaps / request.growth)) > np.log(_WIDER)).any():
+        yield Notice(
+            code="growth_mismatch",
+            message=f"The modes lie {apart} apart, but a year's growth is {request.growth:g}. If they are not "
+            "successive year classes, Z is wrong. Give ranges, or use hancock.",
+        )
+
+
 def _notices(request: Bhattacharya, modes: _Modes, mixture: Mixture) -> Iterator[Notice]:
     if blurred := _blurred(modes):
         yield Notice(
@@ -148,6 +185,13 @@ def _notices(request: Bhattacharya, modes: _Modes, mixture: Mixture) -> Iterator
             message=f"These components do not stand out as separate modes: {listed(blurred)}. Their numbers, "
             "and so Z, depend on where the lines are drawn, by more than the intervals show. Compare with "
             "hancock, which needs no modes.",
+        )
+    yield from _spacing_notices(request, modes)
+    if _has_older_animals(modes):
+        yield Notice(
+            code="unresolved_tail",
+            message="Larger animals, in which no mode was found, lie next to the last component and may be "
+            "counted in it. Compare with Z from one component fewer.",
         )
     if mixture.fitted_by == "unshared_lines":
         yield Notice(
@@ -161,15 +205,14 @@ def _notices(request: Bhattacharya, modes: _Modes, mixture: Mixture) -> Iterator
             message="The mixture has no clear maximum likelihood, so the estimates are those of the lines. "
             "Try fewer components.",
         )
-    gaps, sds = np.diff(modes.components[1, : modes.used]), modes.components[2, : modes.used]
-    if (abs(np.diff(np.log(gaps))) > np.log(_UNEVEN)).any() or (abs(np.diff(np.log(sds))) > np.log(_UNEVEN)).any():
+    if _is_uneven(modes):
         yield Notice(
             code="uneven_modes",
             message="Neighbouring modes differ widely in spacing or in spread, so a year class may have been "
             "missed, merged or split. Z takes them to be one year apart: check them against known growth, "
             "and give ranges or fewer components.",
         )
-    if (p := mixture.goodness_of_fit.p_value) is not None and p < 0.001:
+    if (p := mixture.goodness_of_fit.p_value) is not None and p < 0.01:
         yield Notice(
             code="lack_of_fit",
             message="The components do not add up to the observed counts, so the intervals are too narrow. "
