@@ -30,14 +30,13 @@ def grouped(method, generator):
     return {"Z": (0.8, result.estimates[0])}
 
 
-def months(generator):
-    sizes, shares = steady_state(0.8, 6, width=3, top=118)
-    samples = [
-        {"id": n, "landings": landings, "sizes": table(sizes, generator.poisson(animals * shares))}
-        for n, (landings, animals) in enumerate([(30, 300), (10, 400), (25, 1100), (15, 500), (10, 250), (10, 600)])
-    ]
+def months(spread, generator):
+    samples = []
+    for n, (landings, animals) in enumerate([(30, 300), (10, 400), (25, 1100), (15, 500), (10, 250), (10, 600)]):
+        sizes, shares = steady_state(generator.normal(0.8, spread) if spread else 0.8, 6, width=3, top=118)
+        samples.append({"id": n, "landings": landings, "sizes": table(sizes, generator.poisson(animals * shares))})
     result = run("hancock", samples=samples, first_size=100, growth=6, groups=3)
-    return {"Z": (0.8, result.estimates[0]), "mean_Z": (0.8, find(result, "mean_Z"))}
+    return {"mean_Z": (0.8, find(result, "mean_Z"))} if spread else {"Z": (0.8, result.estimates[0])}
 
 
 def modes(refine, generator):
@@ -101,7 +100,8 @@ def growth(generator):
 
 SCENARIOS = {
     "hancock, 600 animals": partial(grouped, "hancock"),
-    "hancock, 6 months": months,
+    "hancock, 6 months": partial(months, 0),
+    "hancock, 6 months whose Z has SD 0.15": partial(months, 0.15),
     "van_sickle, 600 animals": partial(grouped, "van_sickle"),
     "bhattacharya, 2,000 animals in 3 modes": partial(modes, False),
     "bhattacharya, refined": partial(modes, True),

@@ -70,6 +70,21 @@ def test_warns_of_a_missing_year_class_and_of_rising_numbers():
     assert "negative_mortality" in codes(run("bhattacharya", sizes=exact(-0.3)))
 
 
+def test_two_modes_need_growth_to_show_that_they_are_a_year_apart():
+    sizes = exact(0.5, [102, 114])
+    found = [codes(run("bhattacharya", sizes=sizes, growth=growth)) for growth in (None, 12, 6)]
+    assert found == [{"unchecked_spacing"}, set(), {"growth_mismatch"}]
+    assert run("bhattacharya", sizes=GISBORNE, sample_size=3259, first_size=100).warnings
+
+
+def test_modes_that_merge_with_age_do_not_mislead_in_silence():
+    generator, (sizes, shares) = np.random.default_rng(3), year_classes(0.7, [102, 111, 119, 126, 132, 137, 141], 2)
+    results = [run("bhattacharya", sizes=table(sizes, generator.multinomial(3000, shares))) for _ in range(15)]
+    missed = [result for result in results if not result.estimates[0].lower < 0.7 < result.estimates[0].upper]
+    assert len(missed) >= 5
+    assert sum(not result.warnings for result in missed) <= 1
+
+
 def test_refusals():
     sizes, shares = steady_state(0.8, 5)
     assert refused("bhattacharya", sizes=table(sizes, 1e4 * shares)) == ["/sizes"]

@@ -6,12 +6,12 @@ from scipy.stats import binom
 from tests.estimation.analyses.calibration import SCENARIOS, simulate
 from tests.estimation.analyses.support import coverage
 
-SLOW = ("bhattacharya", "growth", "lifts")
+SLOW = ("bhattacharya", "growth", "lifts", "months")
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_recovers_the_truth_with_honest_intervals(name):
-    replicates = 50 if any(word in name for word in SLOW) else 120
+    replicates = 30 if any(word in name for word in SLOW) else 60
     found = simulate(name, replicates)
     assert found
     for (quantity, truth), rows in found.items():

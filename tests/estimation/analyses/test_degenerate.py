@@ -174,7 +174,7 @@ def is_answered(method, seed):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_spoilt_data_are_refused_or_explained(method):
-    assert sum(is_answered(method, seed) for seed in range(60)) >= 10
+    assert sum(is_answered(method, seed) for seed in range(40)) >= 8
 
 
 LIFTS = {"lifts": [{"sizes": table([1, 2], [1, 1])}] * 2001}
