@@ -1,4 +1,4 @@
-# Set POSTGRES_PASSWORD and REDIS_PASSWORD in .env first; see docs/deployment.md.
+# Set POSTGRES_PASSWORD and REDIS_PASSWORD in .env, and make a key, before `docker compose up`; see docs/deployment.md.
 x-tagreturn: &tagreturn
   build: .
   init: true
@@ -58,7 +58,11 @@ services:
   # docker compose up --scale worker=4
   worker:
     <<: [*tagreturn, *after-migration]
-    command: ["worker", "--concurrency", "2"]
+    command: ["worker", "--concurrency", "2", "--health-file", "/tmp/worker-health"]
+    healthcheck:
+      test: ["CMD-SHELL", "find /tmp/worker-health -mmin -1 | grep -q ."]
+      interval: 10s
+      start_period: 20s
 
 volumes:
   database:

@@ -7,5 +7,5 @@ from service.settings import Settings
 
 def configure(settings: Settings) -> None:
     logging.basicConfig(level=settings.log_level.upper(), format="%(asctime)s %(levelname)s %(name)s: %(message)s")
-    for library in ("alembic", "celery", "httpx", "kombu"):
+    for library in ("alembic", "celery", "httpcore", "httpx", "kombu"):
         logging.getLogger(library).setLevel(logging.WARNING)

@@ -32,12 +32,37 @@ def result_of(api, plural, request):
     return answer.json()["result"]
 
 
+def runs(api, id):
+    """An assessment's runs, oldest first."""
+    return api.get(f"/v1/assessments/{id}/runs").raise_for_status().json()["items"][::-1]
+
+
+def append(api, id, **addition):
+    return store(api, f"studies/{id}/recoveries", addition)
+
+
 def refused(answer, status=422):
     """The faults of a problem answer, by pointer."""
     assert answer.status_code == status, answer.text
     assert answer.headers["content-type"] == "application/problem+json"
     assert answer.json()["status"] == status
     return {fault.get("pointer", fault.get("parameter")): fault["detail"] for fault in answer.json()["errors"]}
+
+
+def one_tag(release="r2021", period=2024):
+    """A recovery that can be appended to the small study."""
+    return {"release": release, "period": period, "count": 1}
+
+
+def bass_until_2002():
+    """The bass study as it stood a year early, and the addition that completes it."""
+    study = example("studies/striped-bass")
+    addition = {"years": dict(study["years"])}
+    study["years"]["last"] = 2002
+    for table in ("releases", "recoveries"):
+        addition[table] = [row for row in study[table] if row["period"] == 2003]
+        study[table] = [row for row in study[table] if row["period"] < 2003]
+    return study, addition
 
 
 def slow_fit(replicates=100_000):

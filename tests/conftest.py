@@ -5,7 +5,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
+from service.settings import Settings
+from service.store import schema
+from service.store.database import Database
+from tests.receiver import Receiver
 from tests.servers import Deployment, Postgres, Server
+from tests.stepped import Stepped
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -41,3 +46,30 @@ def deployed(postgres, tmp_path_factory):
 def api(request):
     """Each of the two set-ups in turn."""
     return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def storage(request, tmp_path):
+    """The settings of an empty database of each kind in turn."""
+    url = request.getfixturevalue("postgres").new_database() if request.param == "postgresql" else None
+    return {"data_dir": tmp_path, "database_url": url}
+
+
+@pytest.fixture
+def database(storage):
+    database = Database(Settings(**storage))
+    schema.migrate(database)
+    yield database
+    database.engine.dispose()
+
+
+@pytest.fixture
+def stepped(storage):
+    with Stepped(**storage, refit_quiet_seconds=60) as service:
+        yield service
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as running:
+        yield running

@@ -61,6 +61,11 @@ def new_key(database, agency="default", role="admin"):
         return keys.create(db, agency, "test", role).token
 
 
+def client_of(url, key=None):
+    headers = {"Authorization": f"Bearer {key}"} if key else {}
+    return httpx.Client(base_url=url, headers=headers, timeout=120, trust_env=False)
+
+
 def _package(name):
     return Path(find_spec(name).origin).parent
 
@@ -132,33 +137,10 @@ class Postgres(Process):
             package, options["user"] = self.folder / package.name, "nobody"
             shutil.chown(self.folder, "nobody")
         self.bin, data = package / "pginstall" / "bin", self.folder / "data"
-        initdb = [
-            self.bin / "initdb",
-            "-D",
-            data,
-            "-U",
-            "postgres",
-            "-A",
-            "trust",
-            "-E",
-            "UTF8",
-            "--no-locale",
-            "-N",
-        ]
+        initdb = [self.bin / "initdb", "-D", data, "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "-N"]
         subprocess.run(initdb, check=True, capture_output=True, **options)
-        command = [
-            self.bin / "postgres",
-            "-D",
-            data,
-            "-p",
-            self.port,
-            "-h",
-            "127.0.0.1",
-            "-k",
-            "",
-            "-N",
-            "200",
-        ]
+        # -F turns fsync off, which only a crash of the whole machine would show.
+        command = [self.bin / "postgres", "-D", data, "-p", self.port, "-h", "127.0.0.1", "-k", "", "-N", "200", "-F"]
         super().__init__(command, self.folder / "log", **options)
 
     def url(self, database="postgres"):
@@ -186,17 +168,7 @@ class Redis(Process):
         self.port = free_port()
         self.url = f"redis://127.0.0.1:{self.port}/0"
         self.client = redis.Redis.from_url(self.url)
-        command = [
-            get_binary_path(),
-            "--port",
-            self.port,
-            "--bind",
-            "127.0.0.1",
-            "--save",
-            "",
-            "--dir",
-            folder,
-        ]
+        command = [get_binary_path(), "--port", self.port, "--bind", "127.0.0.1", "--save", "", "--dir", folder]
         super().__init__(command, Path(folder) / "redis.log")
 
     def ready(self):
@@ -212,8 +184,7 @@ class Server(Process):
         super().__init__(command, Path(folder) / f"server-{port}.log", env=environment(**settings))
 
     def client_with(self, key):
-        headers = {"Authorization": f"Bearer {key}"} if key else {}
-        return httpx.Client(base_url=self.url, headers=headers, timeout=120, trust_env=False)
+        return client_of(self.url, key)
 
     def ready(self):
         return self.client.get("/healthz").is_success

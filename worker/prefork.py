@@ -7,7 +7,9 @@ import signal
 import sys
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from celery import platforms, signals
@@ -21,7 +23,7 @@ from worker.sweeper import sweep
 log = logging.getLogger(__name__)
 
 
-def run_workers(settings: Settings, queues: Sequence[Queue]) -> int:
+def run_workers(settings: Settings, queues: Sequence[Queue], health_file: Path | None) -> int:
     """Until a signal, or until one of them dies. Each queue has its own pool, so fits never wait for simulations."""
     fork = multiprocessing.get_context("fork")
     workers = [fork.Process(target=_serve_queue, args=(settings, queue), name=queue) for queue in queues]
@@ -33,7 +35,9 @@ def run_workers(settings: Settings, queues: Sequence[Queue]) -> int:
         signal.signal(number, lambda *_: context.stopping.set())
     log.info("Working on %s", " and ".join(queues))
     while all(worker.is_alive() for worker in workers) and not context.stopping.wait(settings.sweep_seconds):
-        sweep(context)
+        if sweep(context) and health_file:
+            with suppress(OSError):
+                health_file.touch()
     for worker in workers:
         worker.terminate()
     for worker in workers:

@@ -12,9 +12,9 @@ from sqlalchemy.exc import InterfaceError, OperationalError, TimeoutError
 from estimation import InvalidInput
 from estimation.progress import ProgressCallback
 from service.broker import Queue
+from service.bundles.rerunning import RUNNABLE
 from service.context import Context
 from service.jobs.inputs import with_origins
-from service.jobs.kinds import KINDS
 from service.store import jobs, tasks
 from service.store.jobs import JobError
 from service.store.tasks import Claim
@@ -55,7 +55,7 @@ def _attempt(context: Context, claim: Claim, progress: ProgressCallback) -> Outc
         limit = context.settings.max_job_seconds
         error = JobError(code="time_limit", message=f"The job ran past the limit of {limit:g} seconds.")
     except InvalidInput as invalid:
-        error = JobError(code="invalid_input", message=str(invalid)[:2000])
+        error = JobError.invalid(invalid)
     except MemoryError:
         error = JobError(code="out_of_memory", message="The job needs more memory than its worker has.")
     except Exception:
@@ -66,7 +66,7 @@ def _attempt(context: Context, claim: Claim, progress: ProgressCallback) -> Outc
 
 def _compute(context: Context, claim: Claim, progress: ProgressCallback) -> Outcome:
     progress(0)
-    kind = KINDS[claim.kind]
+    kind = RUNNABLE[claim.kind]
     with context.database.read() as db:
         request = kind.requests.validate_python(json.loads(jobs.content(db, claim.job_id, "request")))
         arguments = context.loader.arguments(db, request)

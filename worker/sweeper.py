@@ -1,4 +1,4 @@
-"""The loop that makes up for lost rings and lost workers. Any number of copies may run."""
+"""The loop that makes up for lost rings and workers, and starts what is due. Any number of copies may run."""
 
 import logging
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from collections.abc import Callable
 from service.broker import QUEUES
 from service.context import Context
 from service.store import tasks
+from worker.courier import send_webhooks
 from worker.scheduler import start_runs
 
 _MOST_RINGS = 1000
@@ -28,16 +29,20 @@ def ring_again(context: Context) -> None:
             context.doorbell.ring(queue, min(waiting, _MOST_RINGS))
 
 
-DUTIES: tuple[Callable[[Context], None], ...] = (reclaim_leases, start_runs, ring_again)
+DUTIES: tuple[Callable[[Context], None], ...] = (reclaim_leases, start_runs, send_webhooks, ring_again)
 
 
-def sweep(context: Context) -> None:
+def sweep(context: Context) -> bool:
+    """Whether every duty was done."""
+    done = True
     for duty in DUTIES:
         try:
             duty(context)
         except Exception as error:
             log.warning("The sweeper could not %s (%s)", duty.__name__.replace("_", " "), type(error).__name__)
             log.debug("The cause", exc_info=True)
+            done = False
+    return done
 
 
 def sweep_until_stopped(context: Context) -> None:

@@ -8,10 +8,23 @@ from fastapi_offline import FastAPIOffline
 from pydantic import BaseModel
 
 from estimation import __version__
-from service.api import access, assessments, imports, jobs, problems, reports, simulated_studies, studies, templates
+from service.api import (
+    access,
+    assessments,
+    bundles,
+    imports,
+    jobs,
+    problems,
+    reports,
+    simulated_studies,
+    studies,
+    templates,
+    webhooks,
+)
 from service.api.documents import document_router
 from service.api.waiting import Waiters
 from service.context import Context
+from service.schemas import SchemaName, json_schema
 
 _DESCRIPTION = """
 Fishing mortality, natural mortality and tag reporting from tag-recovery studies.
@@ -51,9 +64,25 @@ def create_app(context: Context) -> FastAPI:
         """The process is alive."""
         return Health(status="ok", version=__version__)
 
+    @app.get("/schemas/{name}.json", tags=["operation"], responses=problems.documented(404, 422))
+    def read_schema(name: SchemaName) -> dict[str, Any]:
+        """The JSON Schema of a format. Like this document, it needs no key."""
+        return json_schema(name)
+
     app.include_router(document_router("study", "studies"))
     app.include_router(document_router("model", "models"))
-    for routes in (studies, simulated_studies, imports, templates, jobs, assessments, reports, access):
+    for routes in (
+        studies,
+        simulated_studies,
+        imports,
+        templates,
+        jobs,
+        bundles,
+        assessments,
+        reports,
+        webhooks,
+        access,
+    ):
         app.include_router(routes.router)
     _declare_problems(app)
     return app

@@ -112,7 +112,7 @@ async def start_run(id: str, context: Shared, agency: Agency, change: Changing, 
     return await answer.submitted(job, change.repeated)
 
 
-@router.get("/assessments/{id}/runs", response_model=Page[Run])  # type: ignore[valid-type]
+@router.get("/assessments/{id}/runs", response_model=Page[Run])
 def list_runs(id: str, context: Shared, agency: Agency, paging: Paging) -> Response:
     """Newest first, with their results."""
     with context.database.read() as db:

@@ -72,4 +72,5 @@ _BODIES: dict[str, dict[str, Any]] = {
 
 
 def examples(name: str) -> dict[str, Example]:
-    return {name: Example(summary="Invented data, ready to send", value=_BODIES[name])}
+    """None for a body that only a server can write, such as a bundle."""
+    return {name: Example(summary="Invented data, ready to send", value=_BODIES[name])} if name in _BODIES else {}

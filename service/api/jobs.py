@@ -16,9 +16,10 @@ from service.api.dependencies import Agency, Paging, Shared, new_router
 from service.api.examples import examples
 from service.api.problems import documented
 from service.api.waiting import seconds_to_wait
+from service.bundles.rerunning import RUNNABLE
 from service.context import Context
 from service.jobs import submission
-from service.jobs.kinds import KINDS, Kind
+from service.jobs.kinds import Kind
 from service.store import jobs
 from service.store.jobs import UNFINISHED, JobSummary, Status
 from service.store.paging import Page
@@ -30,7 +31,7 @@ def job_model(name: str, *results: Any) -> type[JobSummary]:
     return create_model(name, __base__=JobSummary, result=(reduce(or_, results) | None, ...))
 
 
-Job = job_model("Job", *(kind.result for kind in KINDS.values()))
+Job = job_model("Job", *(kind.result for kind in RUNNABLE.values()))
 
 
 class Answer:
@@ -115,7 +116,7 @@ def _add_submission_route(kind: Kind) -> None:
         return await answer.submitted(job, change.repeated)
 
 
-for _kind in KINDS.values():
+for _kind in RUNNABLE.values():
     _add_submission_route(_kind)
 
 
@@ -125,7 +126,7 @@ def list_jobs(
     agency: Agency,
     paging: Paging,
     status: Status | None = None,
-    kind: Annotated[Name | None, Query(description=", ".join(KINDS))] = None,
+    kind: Annotated[Name | None, Query(description=", ".join(RUNNABLE))] = None,
 ) -> Page[JobSummary]:
     """Newest first, without their results."""
     with context.database.read() as db:

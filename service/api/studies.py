@@ -46,10 +46,10 @@ def append_to_study(
     def write(db: Connection, checked: tuple[int, Prepared]) -> Version:
         base, study = checked
         latest = matching(documents.lock(db, agency, "study", id), if_match)
-        # If another change landed meanwhile, this one goes on top of it.
-        return documents.add_version(
-            db, agency, latest, study if latest.version == base else grown(db, latest), body.note
-        )
+        if latest.version != base:
+            # Another change landed meanwhile, so this one goes on top of it.
+            study = grown(db, latest)
+        return documents.add_version(db, agency, latest, study, body.note)
 
     return created(response, "studies", change.check_and_store(Version, check, write))
 

@@ -51,8 +51,9 @@ class Refit(Spec):
     def next_after(self, moment: datetime) -> datetime | None:
         if self.cron is None:
             return None
-        found = next(CronSim(self.cron, moment.astimezone(ZoneInfo(self.time_zone))), None)
-        return found and found.astimezone(UTC)
+        times = (time.astimezone(UTC) for time in CronSim(self.cron, moment.astimezone(ZoneInfo(self.time_zone))))
+        # In the hour that is repeated when the clocks go back, the first time offered may be past.
+        return next((time for time in times if time > moment), None)
 
 
 class AssessmentRequest(Spec):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import access, demo, importing, jobs, servers
+from service.cli import access, bundles, demo, importing, jobs, servers
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -23,7 +23,15 @@ def _options(
     """Fishing mortality, natural mortality and tag reporting from tag-recovery studies."""
 
 
-for _command in (servers.serve, servers.worker, servers.migrate, demo.demo, demo.examples):
+for _command in (
+    servers.serve,
+    servers.worker,
+    servers.migrate,
+    demo.demo,
+    demo.examples,
+    bundles.rerun,
+    bundles.schema,
+):
     app.command()(_command)
 for _group in (importing, jobs):
     app.add_typer(_group.commands)

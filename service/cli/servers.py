@@ -38,6 +38,9 @@ def worker(
     concurrency: Annotated[
         int | None, typer.Option(help="Processes for each queue.", show_default="one a core")
     ] = None,
+    health_file: Annotated[
+        Path | None, typer.Option(help="A file to touch after each sweep while the workers are up and all is well.")
+    ] = None,
     data_dir: DataDir = None,
 ) -> None:
     """Run jobs for a server that uses Redis."""
@@ -54,7 +57,11 @@ def worker(
         database = Database(settings)
         schema.prepare(database)
         database.engine.dispose()
-    raise typer.Exit(run_workers(settings, [name for name in QUEUES if not queue or name in queue]))
+        if health_file:
+            # Fails now if it cannot be written, and leaves none that an earlier worker made.
+            health_file.touch()
+            health_file.unlink()
+    raise typer.Exit(run_workers(settings, [name for name in QUEUES if not queue or name in queue], health_file))
 
 
 def migrate(data_dir: DataDir = None) -> None:

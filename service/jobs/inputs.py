@@ -4,7 +4,7 @@ import json
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 from sqlalchemy import Connection
 
@@ -67,6 +67,39 @@ def pin(db: Connection, agency: str, request: Spec) -> Spec:
         model, fields = parse_truth(_finished_fit(db, agency, truth.job), fields)
         fields["truth"] = model
     return request.model_copy(update=fields)
+
+
+def written_out(db: Connection, agency: str, pinned: Spec) -> dict[str, Any]:
+    """The request's JSON with each study and model in full. Raises `NotFound` if one can no longer be seen."""
+
+    def stored(reference: Reference, _: Path) -> Any:
+        # One that was never pinned has no version to find.
+        found = documents.find(db, agency, _kind(reference), reference.id, reference.version or 0)
+        return json.loads(documents.content(db, found.id, found.version))
+
+    def in_full(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return list(map(in_full, value))
+        return value.to_dict() if isinstance(value, Document) else value
+
+    given, loaded = pinned.to_dict(), _replaced(pinned, stored)
+    return given | {name: in_full(loaded[name]) for name in given if _holds_documents(getattr(pinned, name, None))}
+
+
+def inline_arguments(request: Spec, *place: str) -> dict[str, Any]:
+    """As `Loader.arguments`, for a request that must refer to nothing stored."""
+
+    def refuse(_: object, path: Path) -> NoReturn:
+        raise InvalidInput([Fault((*place, *path), "It must be given in full, not by id")])
+
+    fields = _replaced(request, refuse)
+    if isinstance(fields.get("truth"), FitReference):
+        refuse(None, ("truth",))
+    return fields
+
+
+def _holds_documents(value: object) -> bool:
+    return any(map(_holds_documents, value)) if isinstance(value, tuple) else isinstance(value, Reference | Document)
 
 
 def _finished_fit(db: Connection, agency: str, id: str) -> FitResult:

@@ -6,11 +6,12 @@ Whatever changes a job or its tasks first locks the job's row, so a job ends exa
 import json
 from collections.abc import Collection
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field, field_validator
 from sqlalchemy import Connection, delete, insert, select, update
 
+from estimation import InvalidInput
 from service.errors import Conflict, NotFound
 from service.store import endings
 from service.store.paging import Page, PageRequest, is_id, page
@@ -23,6 +24,10 @@ UNFINISHED = ("queued", "running")
 class JobError(BaseModel):
     code: str
     message: str
+
+    @classmethod
+    def invalid(cls, error: InvalidInput) -> Self:
+        return cls(code="invalid_input", message=str(error)[:2000])
 
 
 class JobSummary(BaseModel):

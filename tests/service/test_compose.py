@@ -4,12 +4,11 @@ import re
 import subprocess
 import sys
 
-import httpx
 import yaml
 
 from tests.client import result_of
 from tests.inputs import instantaneous, small_study
-from tests.servers import ROOT, TAGRETURN, Process, Redis, environment, free_port, until
+from tests.servers import ROOT, TAGRETURN, Process, Redis, client_of, environment, free_port, until
 
 COMPOSE = (ROOT / "docker-compose.yml").read_text()
 
@@ -29,6 +28,7 @@ def test_the_services_do_the_main_job(postgres, tmp_path):
         "redis:6379": f"127.0.0.1:{redis.port}",
         "0.0.0.0": "127.0.0.1",
         "8000": str(port),
+        "/tmp/worker-health": str(tmp_path / "worker-health"),
     }.items():
         assert name in local
         local = local.replace(name, stand_in)
@@ -42,8 +42,14 @@ def test_the_services_do_the_main_job(postgres, tmp_path):
 
     migration = process("migrate")
     subprocess.run(migration.command, check=True, **migration.options)
+    keyless = subprocess.run(process("api").command, capture_output=True, text=True, **migration.options)
+    assert (keyless.returncode, "tagreturn keys create" in keyless.stderr) == (1, True)
+    key = subprocess.check_output([*TAGRETURN, "keys", "create"], text=True, **migration.options).strip()
+    worker_check = services["worker"]["healthcheck"]["test"][1]
+    assert subprocess.run(worker_check, shell=True, capture_output=True).returncode == 1
     health_check = [sys.executable, *services["api"]["healthcheck"]["test"][2:]]
     with redis, process("api"), process("worker"):
         until(lambda: subprocess.run(health_check, capture_output=True).returncode == 0)
-        api = httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False)
+        until(lambda: subprocess.run(worker_check, shell=True, capture_output=True).returncode == 0)
+        api = client_of(f"http://127.0.0.1:{port}", key)
         assert result_of(api, "fits", {"study": small_study(), "model": instantaneous()})["converged"]

@@ -14,7 +14,7 @@ def conforms(document, operation, answer):
 
 def test_each_example_works_and_each_answer_has_the_documented_shape(embedded):
     document = embedded.get("/openapi.json").json()
-    for path in ("studies", "models", "simulated-studies", *(kind.path for kind in KINDS.values())):
+    for path in ("studies", "models", "simulated-studies", "assessments", *(kind.path for kind in KINDS.values())):
         operation = document["paths"][f"/v1/{path}"]["post"]
         request = operation["requestBody"]["content"]["application/json"]
         assert request["examples"]

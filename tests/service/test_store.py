@@ -9,19 +9,8 @@ from alembic.runtime.migration import MigrationContext
 from sqlalchemy import insert, text
 
 from service.errors import CannotStart, NotFound
-from service.settings import Settings
 from service.store import jobs, schema, tasks
-from service.store.database import Database
 from service.store.tables import DEFAULT_AGENCY, agencies, metadata, now
-
-
-@pytest.fixture(params=["sqlite", "postgresql"])
-def database(request, tmp_path):
-    url = request.getfixturevalue("postgres").new_database() if request.param == "postgresql" else None
-    database = Database(Settings(data_dir=tmp_path, database_url=url))
-    schema.migrate(database)
-    yield database
-    database.engine.dispose()
 
 
 def new_job(database, agency=DEFAULT_AGENCY):

@@ -1,0 +1,98 @@
+"""What earlier versions wrote must go on working. Add samples for a new format or schema; never edit these."""
+
+import json
+from datetime import datetime
+from pathlib import Path
+
+import jsonschema
+import pytest
+from sqlalchemy import MetaData, insert
+
+from estimation import Model, Study
+from service.bundles.rerunning import rerun
+from service.schemas import json_schema
+from service.settings import Settings
+from service.store import schema
+from service.store.database import Database
+from tests.client import job, runs, submit
+from tests.inputs import example
+from tests.stepped import Stepped
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def sample(name):
+    return json.loads((SAMPLES / f"{name}.json").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["study", "model", "bundle"])
+def test_the_published_schema_accepts_the_sample_and_not_an_unknown_field(name):
+    jsonschema.Draft202012Validator.check_schema(json_schema(name))
+    validator = jsonschema.Draft202012Validator(json_schema(name))
+    validator.validate(sample(f"{name}-1"))
+    assert not validator.is_valid(sample(f"{name}-1") | {"colour": "red"})
+
+
+def test_the_published_schemas_accept_the_examples():
+    for name, file in (("study", "studies/rock-lobster"), ("model", "models/bass-ages")):
+        assert jsonschema.Draft202012Validator(json_schema(name)).is_valid(example(file))
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "digest"),
+    [
+        ("study-1", Study, "sha256:3033f5483da3ed9c0ffc7a6a4486ff21a39ce53a6788aeffecfe5b8038a5c299"),
+        ("model-1", Model, "sha256:6e9865027f2a48ba18360180291c038e7d1f84e5510e803ae011eb013e986fb1"),
+    ],
+)
+def test_a_document_keeps_its_form_and_its_digest(name, kind, digest):
+    document = kind.parse(sample(name))
+    assert (document.to_dict(), document.digest) == (sample(name), digest)
+
+
+def test_a_bundle_is_still_reproduced():
+    verdict = rerun(**sample("bundle-1"))
+    assert (verdict.reproduced, verdict.differences) == (True, [])
+
+
+def restore(database, revision):
+    schema.migrate(database, revision)
+    with database.write() as db:
+        tables = MetaData()
+        tables.reflect(db)
+        for name, rows in sample(f"database-{revision}").items():
+            for row in rows:
+                given = {column: value for column, value in row.items() if value is not None}
+                times = {column: datetime.fromisoformat(given[column]) for column in given if column.endswith("_at")}
+                db.execute(insert(tables.tables[name]).values(given | times))
+    database.engine.dispose()
+
+
+def test_a_populated_database_is_migrated_and_carries_on(storage):
+    restore(Database(Settings(**storage)), "0002")
+    with Stepped(**storage) as service:
+        api, partner = service.client_with("sample-default"), service.client_with("sample-partner")
+
+        def only(path, client=api):
+            [item] = client.get(f"/v1/{path}").raise_for_status().json()["items"]
+            return item
+
+        study, assessment, queued = only("studies"), only("assessments"), only("jobs?status=queued")
+        assert (study["version"], study["note"], only("studies", partner)) == (2, "A late return", study)
+        assert Study.parse(api.get(f"/v1/studies/{study['id']}").json()["study"]).digest == study["digest"]
+        assert assessment["refit"]["time_zone"] == "Australia/Hobart"
+        assert len(api.get(f"/v1/webhooks/{only('webhooks?archived=true')['id']}/deliveries").json()["items"]) == 2
+        assert only(f"audit-entries?subject_id={queued['id']}")["action"] == "submit_fit"
+
+        upload = '{"recoveries":[{"release":"r2021","period":2024,"count":1}],"note":"A late return"}'
+        retry = {"content": upload, "headers": {"Idempotency-Key": "late-return"}}
+        assert api.post(f"/v1/studies/{study['id']}/recoveries", **retry).json() == study
+
+        bundle = api.get(f"/v1/jobs/{runs(api, assessment['id'])[0]['id']}/bundle").json()
+        assert bundle == sample("bundle-1")
+        recomputed = submit(api, "reruns", bundle)
+        api.post(f"/v1/assessments/{assessment['id']}/runs").raise_for_status()
+        service.run_jobs()
+        assert job(api, queued["id"])["result"]["provenance"]["study"]["version"] == 1
+        assert job(api, recomputed)["result"]["reproduced"]
+        assert [run["changes"]["flagged"] for run in runs(api, assessment["id"])[1:]] == [False, False]
