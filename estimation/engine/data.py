@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -73,7 +73,7 @@ class Counts:
     never: Floats
     """(tracks, batch)"""
     trials: Floats
-    """(tracks, batch): tags released, less those that came back while mixing."""
+    """(tracks, batch or 1): tags released, less those that came back while mixing."""
     by_cell: Floats | None
     """(channels, steps, batch), for the Dirichlet-multinomial."""
     removed: Floats | None
@@ -94,7 +94,7 @@ class Counts:
         def by_channel(index: Ints, size: int, values: Floats) -> Floats:
             return add_rows(seen.channel * size + index, values, channels * size).reshape(channels, size, batch)
 
-        trials: Floats = layout.track_total[:, None] + np.zeros(batch)
+        trials: Floats = layout.track_total[:, None]
         removed = None
         if layout.model.mixing_periods:
             early = seen.recovered * (at_large < layout.model.mixing_periods)
@@ -118,11 +118,12 @@ class Counts:
     def batch(self) -> int:
         return int(self.never.shape[1])
 
-    def take(self, members: Ints | slice) -> Counts:
+    def take(self, members: Ints | None) -> Counts:
         """The data of some members of the batch. A batch of one serves any number of members."""
-        if self.batch == 1:
+        if self.batch == 1 or members is None:
             return self
-        return replace(self, **{k: v[..., members] for k, v in vars(self).items() if v is not None})
+        own = {k: v.take(members, axis=-1) for k, v in vars(self).items() if v is not None and v.shape[-1] > 1}
+        return Counts(**vars(self) | own)
 
 
 def _remainder(whole: Floats, part: Floats) -> Floats:

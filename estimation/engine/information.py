@@ -4,57 +4,44 @@ import numpy as np
 
 from estimation.arrays import Floats, Ints, add_rows
 
-# Rows are gathered up to this many numbers before they are multiplied out.
-_BUFFER = 2_000_000
+_PRODUCTS_AT_ONCE = 500_000
 
 
 class Accumulator:
-    """Sums w · g gᵀ and u · g over gradients g of expected values.
+    """Sums weight · g gᵀ and slope · g over gradients g of expected values, whose last column is spare.
 
-    The spare last column carries u, so that one matrix product yields both sums.
+    There are `points` values of θ and `batch` sets of data. One point may serve them all.
     """
 
-    def __init__(self, size: int, batch: int, rows: int, most_at_once: int) -> None:
-        self.columns = size + 1
-        self._total = np.zeros((batch, self.columns, self.columns))
-        capacity = min(rows, max(most_at_once, _BUFFER // (self.columns * batch)))
-        self._rows = np.empty((capacity, self.columns, batch))
-        self._root_weight = np.empty((capacity, 1, batch))
-        self._slope = np.empty((capacity, batch))
-        self._filled = 0
+    def __init__(self, size: int, points: int, batch: int) -> None:
+        self._columns = size + 1
+        self._score = np.zeros((self._columns, batch))
+        self._information = np.zeros((points, self._columns, self._columns))
 
-    def rows(self, weight: Floats, slope: Floats) -> Floats:
-        """Room for gradients (rows, columns, batch), which the caller fills before its next call."""
-        if self._filled + len(weight) > len(self._rows):
-            self._flush()
-        place = slice(self._filled, self._filled + len(weight))
-        self._filled = place.stop
-        self._root_weight[place, 0] = weight
-        self._slope[place] = slope
-        return self._rows[place]
+    def add(self, gradient: Floats, weight: Floats, slope: Floats) -> None:
+        """Add gradients (rows, columns, points), which are overwritten."""
+        if len(self._information) == 1:
+            self._score += gradient[:, :, 0].T @ slope
+        else:
+            self._score += np.einsum("rcb,rb->cb", gradient, slope)
+        gradient *= np.sqrt(weight)[:, None]
+        stacked = np.ascontiguousarray(gradient.transpose(2, 0, 1))
+        self._information += stacked.transpose(0, 2, 1) @ stacked
 
     def add_local(self, columns: Ints, gradient: Floats, weight: Floats, slope: Floats) -> None:
-        """Add gradients (width, terms, states, batch) that each touch only `columns` (width, states)."""
-        batch = len(self._total)
-        gradient = np.broadcast_to(gradient, (*gradient.shape[:3], batch))
-        score = add_rows(columns.ravel(), (gradient * slope).sum(axis=1).reshape(-1, batch), self.columns)
-        self._total[:, :, -1] += score.T
-        weighted = gradient * weight
-        for column, part in zip(columns, gradient, strict=True):
-            products = (weighted * part).sum(axis=1).reshape(-1, batch)
-            block = add_rows((column * self.columns + columns).ravel(), products, self.columns**2)
-            self._total += block.T.reshape(self._total.shape)
+        """Add gradients (width, terms, states, points) that each touch only `columns` (width, states)."""
+        points, size = len(self._information), self._columns
+        pulls = (gradient * slope).sum(axis=1)
+        self._score += add_rows(columns.ravel(), pulls.reshape(columns.size, -1), size)
+        weighted, width = gradient * weight, max(_PRODUCTS_AT_ONCE // (columns.size * points), 1)
+        for first in range(0, len(columns), width):
+            part = slice(first, first + width)
+            products = np.einsum("vtsb,wtsb->vwsb", weighted[part], gradient)
+            block = add_rows(
+                (columns[part, None] * size + columns).ravel(), products.reshape(-1, products.shape[3]), size**2
+            )
+            self._information += block.T.reshape(-1, size, size)
 
     def totals(self) -> tuple[Floats, Floats]:
-        """The score (batch, size) and the information (batch, size, size)."""
-        self._flush()
-        return self._total[:, :-1, -1], self._total[:, :-1, :-1]
-
-    def _flush(self) -> None:
-        rows = self._rows[: self._filled]
-        root = np.sqrt(self._root_weight[: self._filled])
-        rows *= root
-        rows[:, -1] = self._slope[: self._filled] / np.where(root[:, 0] > 0, root[:, 0], np.inf)
-        stacked = np.ascontiguousarray(rows.transpose(2, 0, 1))
-        self._total += stacked.transpose(0, 2, 1) @ stacked
-        self._filled = 0
+        """The score (batch, size) and the information (points, size, size)."""
+        return self._score[:-1].T, self._information[:, :-1, :-1]

@@ -21,8 +21,8 @@ from estimation.engine.information import Accumulator
 from estimation.engine.prediction import Prediction
 from estimation.layout.layout import Layout
 
-# A batch is evaluated in pieces of about this many Jacobian entries, which stay in cache.
-_PIECE = 150_000
+# A batch is evaluated in pieces of about this many Jacobian entries.
+_PIECE = 400_000
 _ROUNDING = 1e-13
 _ROOT_TWO_PI = np.sqrt(2 * np.pi)
 
@@ -45,24 +45,32 @@ class Likelihood:
 
     def __call__(self, theta: Floats, members: Ints | None = None, *, empty_weight: float = 0) -> Evaluation:
         """θ is (batch, size), for the given members of the data. Empty cells get `empty_weight`."""
-        parts = []
+        if len(theta) <= self.piece:
+            return self._evaluate(theta, self.counts.take(members), empty_weight)
+        pieces = np.array_split(np.arange(len(theta)), -(-len(theta) // self.piece))
+        parts = [self(theta[p], p if members is None else members[p], empty_weight=empty_weight) for p in pieces]
+        return Evaluation(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def at_one_point(self, theta: Floats) -> Evaluation:
+        """One θ for every member of the data. As a rule they then share their expectations."""
+        batch = self.counts.batch
+        if self.counts.removed is not None or self.layout.dispersion is not None:
+            return self(np.tile(theta, (batch, 1)))
+        log_likelihood, score, information = self._evaluate(theta[None], self.counts, 0)
+        return Evaluation(log_likelihood, score, information.repeat(batch, axis=0))
+
+    def _evaluate(self, theta: Floats, counts: Counts, empty_weight: float) -> Evaluation:
+        self.check()
         with np.errstate(all="ignore"):
-            for first in range(0, len(theta), self.piece):
-                self.check()
-                piece = slice(first, first + self.piece)
-                counts = self.counts.take(piece if members is None else members[piece])
-                parts.append(_Terms(self.layout, counts, theta[piece], empty_weight).evaluate())
-        return parts[0] if len(parts) == 1 else Evaluation(*map(np.concatenate, zip(*parts, strict=True)))
+            return _Terms(self.layout, counts, theta, empty_weight).evaluate()
 
 
 class _Terms:
     def __init__(self, layout: Layout, counts: Counts, theta: Floats, empty_weight: float) -> None:
         self.layout, self.counts, self.theta, self.empty_weight = layout, counts, theta, empty_weight
         self.expected = Prediction(layout, theta, counts.removed, derivatives=True)
-        self.total = np.zeros(len(theta))
-        catches = len(counts.caught) if layout.cohorts else 0
-        rows = len(layout.tags.state) + len(layout.tags) + catches
-        self.sums = Accumulator(layout.size, len(theta), rows, max(len(layout.tags), catches))
+        self.total = np.zeros(max(len(theta), counts.batch))
+        self.sums = Accumulator(layout.size, len(theta), len(self.total))
 
     def evaluate(self) -> Evaluation:
         self._tags()
@@ -81,13 +89,13 @@ class _Terms:
         layout, counts, expected = self.layout, self.counts, self.expected
         tags, present = layout.tags, expected.walk.present
         never = counts.trials - expected.by_track
-        impossible = (never < -1e3 * _ROUNDING * counts.trials).any(axis=0)
+        if (nearly_none := never < _ROUNDING * counts.trials).any():
+            self.total += np.where((never < -1e3 * _ROUNDING * counts.trials).any(axis=0), -np.inf, 0)
+            never[nearly_none] = 0
         if counts.removed is not None:
-            impossible |= (present < 0).any(axis=0)
-        never[never < _ROUNDING * counts.trials] = 0
+            self.total[(present < 0).any(axis=0)] = -np.inf
         self.total += _log_sum(counts.by_step, expected.by_step) + _log_sum(counts.never, never)
         self.total -= _log_sum(counts.trials, counts.trials)
-        self.total[impossible] = -np.inf
 
         by_step, by_state, by_never = counts.by_step, counts.by_state, counts.never
         step_scale: Floats | float = 1
@@ -97,16 +105,18 @@ class _Terms:
             step_scale = track_scale[tags.track]
 
         weight, slope = self._weight(expected.by_step, step_scale), ratio(by_step, expected.by_step)
-        chance = expected.any_recovery
-        seen = np.zeros((len(tags), self.sums.columns, len(self.theta)))
-        for span, gradient in expected.walk.gradients(self.sums.columns):
-            rows = self.sums.rows(weight[span.steps], slope[span.steps])
-            np.multiply(gradient, chance.value[0, span.state, None], out=rows)
-            if chance.gradient is not None:
-                flat = rows.reshape(-1, rows.shape[2])
-                flat[span.scatter] += chance.gradient[:, 0, span.state] * present[span.steps]
-            seen[: span.tracks] += rows
-        np.negative(seen, out=self.sums.rows(self._weight(never, track_scale), ratio(by_never, never)))
+        chance = expected.any_recovery.gradient
+        seen = np.zeros((len(tags), tags.columns, len(self.theta)))
+        for stretch, gradient in expected.walk.gradients():
+            steps = stretch.steps
+            gradient *= expected.chance[steps, None]
+            if chance is not None:
+                local = chance[:, 0].take(tags.state[steps], axis=1) * present[steps]
+                gradient.reshape(-1, len(self.theta))[stretch.places] += local
+            for _, rows in stretch.periods:
+                seen[: rows.stop - rows.start] += gradient[rows]
+            self.sums.add(gradient, weight[steps], slope[steps])
+        self.sums.add(seen, self._weight(never, track_scale), -ratio(by_never, never))
         if layout.channels > 1:
             self._channels(by_state, add_rows(tags.state, expected.by_step * step_scale, layout.states))
 
@@ -166,14 +176,14 @@ class _Terms:
         self.total -= (np.log(cv * mean * _ROOT_TWO_PI) + (miss**2 + spread) / 2).sum(axis=0)
         weight, slope = (1 / cv**2 + 2) / mean**2, (miss * caught / (cv * mean) + spread - 1) / mean
         step, channel = layout.catch_cells
-        for span, gradient in expected.cohorts.gradients(self.sums.columns):
-            mine = np.flatnonzero(cohorts.period[step] == span.period)
+        for stretch, gradient in expected.cohorts.gradients():
+            mine = np.flatnonzero((step >= stretch.steps.start) & (step < stretch.steps.stop))
             state = cohorts.state[step[mine]]
-            rows = self.sums.rows(weight[mine], slope[mine])
-            rows[:] = gradient[cohorts.track[step[mine]]] * expected.recovery.value[channel[mine], state, None]
+            rows = gradient[step[mine] - stretch.steps.start] * expected.recovery.value[channel[mine], state, None]
             if expected.recovery.gradient is not None:
                 local = expected.recovery.gradient[:, channel[mine], state] * expected.cohorts.present[step[mine]]
                 rows[np.arange(len(mine)), layout.frame.columns[:, state]] += local
+            self.sums.add(rows, weight[mine], slope[mine])
 
     def _measured(self) -> None:
         """An outside estimate is one normal observation of its parameter."""
@@ -186,5 +196,5 @@ class _Terms:
 
 def _log_sum(counts: Floats, values: Floats) -> Floats:
     """Σ counts · log(values) over the axis before the batch, with 0 · log 0 = 0."""
-    total: Floats = (counts * np.log(np.where(counts > 0, values, 1))).sum(axis=-2)
+    total: Floats = np.einsum("...rb,...rb->...b", counts, np.log(values + (counts == 0)))
     return total

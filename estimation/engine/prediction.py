@@ -27,7 +27,8 @@ class Prediction:
         tags = layout.tags
         removal = None if removed is None else (_taken(duals, layout.season).take(tags.state).times(removed)).total()
         self.walk = Walk(tags, self.values, self.survival, removal, derivatives=derivatives)
-        self.by_step = self.walk.present * self.any_recovery.value[0, tags.state]
+        self.chance = self.any_recovery.value[0].take(tags.state, axis=0)
+        self.by_step = self.walk.present * self.chance
         self.by_track = add_rows(tags.track, self.by_step, len(tags))
 
     def by_cell(self) -> Floats:

@@ -1,6 +1,7 @@
 """Fits many simulated studies at once."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from estimation.engine.optimiser import Maximum, maximise
 from estimation.engine.starts import starting_values
 from estimation.layout.layout import Layout
 
-# Within a hundredth of a standard error, which is far inside any Monte Carlo error.
-_TOLERANCE = 1e-4
-_MOST_AT_ONCE = 1000
+# A twentieth of a standard error, before a last step that leaves about a hundredth.
+_TOLERANCE = 2.5e-3
+_MOST_AT_ONCE = 2000
 _ENTRIES_AT_ONCE = 2_000_000
 
 
@@ -25,12 +26,23 @@ def batch_size(layout: Layout) -> int:
 
 def refit(layout: Layout, counts: Counts, near: Floats, check: Callable[[], object]) -> Maximum:
     """Climb from `near`; a member that fails from there tries again from its own starting values."""
+    _keep_freed_memory()
     width = np.minimum(layout.upper - layout.lower, layout.unit)
     inside = np.clip(near, layout.lower + 1e-4 * width, layout.upper - 1e-4 * width)
     start = np.tile(inside, (counts.batch, 1))
-    found = maximise(Likelihood(layout, counts, check), start, layout.lower, layout.upper, _TOLERANCE)
+    likelihood = Likelihood(layout, counts, check)
+    found = maximise(likelihood, start, layout.lower, layout.upper, _TOLERANCE, likelihood.at_one_point(inside))
     if (failed := np.flatnonzero(~found.converged)).size:
         start = np.array([starting_values(layout, counts.take(failed[n : n + 1])) for n in range(len(failed))])
         again = Likelihood(layout, counts.take(failed), check)
         found.put(failed, maximise(again, start, layout.lower, layout.upper, _TOLERANCE))
     return found
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it stops handing smaller ones back to the kernel.
+
+    Faulting their pages in again for every evaluation took a third of a simulation's time.
+    """
+    np.empty(30 * 2**20, np.uint8)

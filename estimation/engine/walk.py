@@ -1,6 +1,6 @@
 """Follows tracks through time: how many are present at each step, and the derivatives of that.
 
-Derivatives are carried one period at a time, so memory holds tracks × coefficients and never
+Derivatives are carried through a few periods at a time, so a large study never holds
 cells × coefficients.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 from estimation.arrays import Floats
 from estimation.dual import Dual
 from estimation.layout.slots import SlotValues
-from estimation.layout.tracks import Span, Tracks
+from estimation.layout.tracks import Stretch, Tracks
 
 
 class Walk:
@@ -22,40 +22,43 @@ class Walk:
     ) -> None:
         self._tracks, self._survival, self._removal = tracks, survival, removal
         self._initial = tracks.initial.only(values, derivatives=derivatives).times(tracks.size[:, None])
-        self._batch = values.value.shape[1]
         self._source: Walk | None = None
-        self.present = np.zeros((len(tracks.state), self._batch))
+        self.present = present = np.zeros((len(tracks.state), values.value.shape[1]))
+        present[tracks.entry] = self._initial.value[0]
         if inflow := tracks.inflow:
             self._source = Walk(inflow.source, values, survival, None, derivatives=derivatives)
-            joins = tracks.step(inflow.target[inflow.source.track], inflow.source.period)
-            self.present[joins] = self._source.present * inflow.share[:, None]
-        now = self._initial.value[0] + np.zeros(self._batch)
-        self._outlives = survival.value[0, tracks.state]
-        for span in tracks.spans:
-            present = self.present[span.steps]
-            present += now[: span.tracks]
-            np.multiply(present, self._outlives[span.steps], out=now[: span.tracks])
+            present[inflow.into] += self._source.present[inflow.out_of] * inflow.share[:, None]
+        self._outlives = outlives = survival.value[0].take(tracks.state, axis=0)
+        for now, then in tracks.moves:
+            present[then] += present[now] * outlives[now]
             if removal is not None:
-                now[: span.tracks] -= removal.value[0, span.steps]
+                present[then] -= removal.value[0, now]
 
-    def gradients(self, columns: int) -> Iterator[tuple[Span, Floats]]:
-        """For each period, the gradient (tracks, columns, batch) of those present. It is reused."""
-        tracks = self._tracks
-        gradient = np.zeros((len(tracks), columns, self._batch))
-        flat = gradient.reshape(-1, self._batch)
-        if self._initial.gradient is not None:
-            gradient[np.arange(len(tracks)), tracks.initial.columns] = self._initial.gradient[:, 0]
-        sources = self._source.gradients(columns) if self._source else None
-        for span in tracks.spans:
-            if sources and (inflow := tracks.inflow) and span.period >= inflow.source.spans[0].period:
-                source_span, source_gradient = next(sources)
-                share = inflow.share[source_span.steps]
-                joining = np.flatnonzero(share)
-                gradient[inflow.target[joining]] += share[joining, None, None] * source_gradient[joining]
-            active = gradient[: span.tracks]
-            yield span, active
-            active *= self._outlives[span.steps, None]
+    def gradients(self) -> Iterator[tuple[Stretch, Floats]]:
+        """The gradient (steps, columns, batch) of those present in each stretch. The caller may overwrite it."""
+        tracks, batch, outlives = self._tracks, self.present.shape[1], self._outlives[:, None]
+        inflow, sources = tracks.inflow, self._source.gradients() if self._source else None
+        carried = None
+        for stretch in tracks.stretches:
+            top, bottom = stretch.steps.start, stretch.steps.stop
+            gradient = np.zeros((bottom - top, tracks.columns, batch))
+            flat, before = gradient.reshape(-1, batch), stretch.before
             if self._survival.gradient is not None:
-                flat[span.scatter] += self._survival.gradient[:, 0, span.state] * self.present[span.steps]
+                local = self._survival.gradient[:, 0].take(tracks.state[before], axis=1)
+                flat[stretch.onward] = local * self.present[before]
             if self._removal is not None and self._removal.gradient is not None:
-                flat[span.scatter] -= self._removal.gradient[:, 0, span.steps]
+                flat[stretch.onward] -= self._removal.gradient[:, 0, before]
+            if self._initial.gradient is not None:
+                new = slice(*np.searchsorted(tracks.entry, [top, bottom]))
+                gradient[tracks.entry[new] - top, tracks.initial.columns[:, new]] = self._initial.gradient[:, 0, new]
+            if inflow and sources:
+                source, joining = next(sources)
+                mine = slice(*np.searchsorted(inflow.out_of, [source.steps.start, source.steps.stop]))
+                joining = joining[inflow.out_of[mine] - source.steps.start]
+                gradient[inflow.into[mine] - top] += inflow.share[mine, None, None] * joining
+            for steps, rows in stretch.periods:
+                now = gradient[rows]
+                if carried is not None:
+                    now[: len(carried)] += carried
+                carried = now * outlives[steps]
+            yield stretch, gradient

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from pydantic import TypeAdapter
 
-from estimation.arrays import Ints
+from estimation.arrays import Ints, among
 from estimation.layout.contexts import APPLIES_TO, Contexts, Role
 from estimation.layout.layout import Layout
 from estimation.layout.table import At, Table
@@ -30,7 +30,7 @@ def cells_of(contexts: Contexts, name: str, derived: bool) -> Table:
     if name in ("retention", "abundance"):
         return contexts.releases if name == "retention" else contexts.cohort_starts
     roles = (Role.ANIMAL,) if derived else APPLIES_TO[name]
-    return contexts.table.take(np.isin(contexts.role, roles)).crossed(contexts.channels)
+    return contexts.table.take(among(contexts.role, roles)).crossed(contexts.channels)
 
 
 def governing(ats: Sequence[At], cells: Table) -> Ints:

@@ -1,7 +1,7 @@
 """The rows that a fit reports, each as a function of θ with its gradient."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,15 @@ class Label(NamedTuple):
     """The coefficient that the row is, if it is one."""
 
 
+class Traits(NamedTuple):
+    """The labels' numbers, as arrays of (rows, 1)."""
+
+    lower: Floats
+    upper: Floats
+    unit: Floats
+    link: Floats
+
+
 class Errors(NamedTuple):
     """Arrays of (rows, batch)."""
 
@@ -44,15 +53,16 @@ class Quantities(ABC):
         """Variance from inputs that are not in the likelihood."""
         return 0.0
 
-    def field(self, get: Callable[[Label], float]) -> Floats:
-        return np.array([get(label) for label in self.labels], float)[:, None]
+    @cached_property
+    def traits(self) -> Traits:
+        return Traits(*np.array([label[2:6] for label in self.labels], float).reshape(-1, 4).T[:, :, None])
 
     def errors(self, theta: Floats, uncertainty: Uncertainty, c_hat: float = 1) -> Errors:
         """Delta-method standard errors."""
         with np.errstate(all="ignore"):
             quantity = self(theta)
             variance = uncertainty.variance(quantity)
-            size = self._slope(quantity.value, np.maximum(np.abs(quantity.value), self.field(lambda row: row.unit)))
+            size = self._slope(quantity.value, np.maximum(np.abs(quantity.value), self.traits.unit))
             identifiable = uncertainty.identifiable(quantity) & (variance <= (VAGUE * size) ** 2)
             se = np.sqrt(variance * c_hat + self.outside_variance(theta))
             return Errors(quantity, se, identifiable & np.isfinite(se))
@@ -60,7 +70,7 @@ class Quantities(ABC):
     def wald(self, value: Floats, half_width: Floats) -> tuple[Floats, Floats]:
         """Intervals that stay within the bounds: cut off at them, or symmetric on the scale of a link."""
         lower, upper = value - half_width, value + half_width
-        link = self.field(lambda row: row.link)
+        link = self.traits.link
         if link.any():
             with np.errstate(all="ignore"):
                 reach = np.nan_to_num(half_width / self._slope(value, np.ones_like(value))).clip(0, 300)
@@ -72,12 +82,11 @@ class Quantities(ABC):
                     )
                     for x, end in ((-reach, lower), (reach, upper))
                 )
-        return np.maximum(lower, self.field(lambda row: row.lower)), np.minimum(
-            upper, self.field(lambda row: row.upper)
-        )
+        return np.maximum(lower, self.traits.lower), np.minimum(upper, self.traits.upper)
 
     def _slope(self, value: Floats, otherwise: Floats) -> Floats:
-        link = self.field(lambda row: row.link)
+        if not (link := self.traits.link).any():
+            return otherwise
         return np.where(link == Link.LOG, value, np.where(link == Link.LOGIT, value * (1 - value), otherwise))
 
 

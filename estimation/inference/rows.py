@@ -12,6 +12,7 @@ from estimation.inference.uncertainty import Uncertainty
 from estimation.results import Estimate
 
 _ROWS = TypeAdapter(list[Estimate])
+_STATUSES = ("not_identifiable", "fixed", "estimated", "boundary")
 
 
 @dataclass
@@ -53,32 +54,32 @@ class RowMaker:
             ends = value.T + np.where(outside > 0, [[-1], [1]], np.sign(offset)) * np.sqrt(
                 offset**2 * self.c_hat + outside
             )
-            ends = ends.clip(quantities.field(lambda row: row.lower).T, quantities.field(lambda row: row.upper).T)
+            ends = ends.clip(quantities.traits.lower.T, quantities.traits.upper.T)
             drawn = ~held & np.isfinite(ends).all(axis=0)
             (lower[drawn], upper[drawn]), method[drawn] = ends[:, drawn], "bootstrap"
         limits = np.column_stack([self.profiled, [np.nan, np.nan]])[:, [row.column for row in quantities.labels]]
         own = ~np.isnan(limits).any(axis=0)
         (lower[own], upper[own]), method[own] = limits[:, own], "profile"
         se = np.where(held & (se[:, 0] == 0), np.nan, se[:, 0])
-        fixed = ~gradient.any(axis=(0, 2)) & (se == 0) & (quantities.field(lambda row: row.link)[:, 0] == 0)
+        fixed = ~gradient.any(axis=(0, 2)) & (se == 0) & (quantities.traits.link[:, 0] == 0)
         numbers = np.array([value[:, 0] + 0.0, se, lower, upper])
         numbers[1:, fixed | (not self.converged)] = np.nan
         numbers[:, ~known] = np.nan
         cells = np.where(np.isfinite(numbers), numbers, None).T.tolist()  # type: ignore[call-overload]
-        rows = []
-        for n, (label, (estimate, error, low, high)) in enumerate(zip(quantities.labels, cells, strict=True)):
-            if not known[n]:
-                status = "not_identifiable"
-            elif fixed[n]:
-                status = "fixed"
-            else:
-                status = "estimated" if label.lower < estimate < label.upper else "boundary"
-            row = {
+        inside = (quantities.traits.lower < value) & (value < quantities.traits.upper)
+        status = np.where(known, np.where(fixed, 1, np.where(inside[:, 0], 2, 3)), 0).tolist()
+        return [
+            {
                 "parameter": label.parameter,
                 "at": label.at,
                 "estimate": estimate,
                 "se": error,
-                "status": status,
+                "lower": low,
+                "upper": high,
+                "status": _STATUSES[code],
+                "interval": None if low is None else how,
             }
-            rows.append(row | {"lower": low, "upper": high, "interval": None if low is None else method[n]})
-        return rows
+            for label, (estimate, error, low, high), code, how in zip(
+                quantities.labels, cells, status, method.tolist(), strict=True
+            )
+        ]

@@ -108,8 +108,10 @@ def observed_information(likelihood: Likelihood, theta: Floats, size: Floats) ->
 
 def _emptying(likelihood: Likelihood, theta: Floats, on_bound: Bools, members: Ints | None) -> Bools:
     layout = likelihood.layout
-    # A rate of death at 0 empties nothing, and M lies there often.
-    able = on_bound & ~np.isin([c.parameter for c in layout.slots.coefficients], ("M", "shedding", "dispersion"))
+    # The usual boundary values empty nothing: a rate of death at 0, and selectivity at 1.
+    names = [c.parameter for c in layout.slots.coefficients]
+    harmless = [0 if name in ("M", "shedding", "dispersion") else 1 if name == "selectivity" else -1 for name in names]
+    able = on_bound & (theta != harmless)
     emptying = np.zeros_like(on_bound)
     if (suspects := np.flatnonzero(able.any(axis=1))).size:
         found = likelihood(theta[suspects], suspects if members is None else members[suspects], empty_weight=1e60)

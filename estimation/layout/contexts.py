@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints, group_rows
+from estimation.arrays import Floats, Ints, among, group_rows
 from estimation.layout.calendar import Calendar
 from estimation.layout.table import FULLY_MIXED, Table
 from estimation.spec.dimensions import Dimensions
@@ -177,7 +177,7 @@ class Contexts:
     def _animals(self, also: Sequence[str]) -> tuple[Table, Ints]:
         """The kinds of animal fished in each year, and their contexts as (period of the year, strata)."""
         seen = Table.stacked(self._tables)
-        seen = seen.take(np.isin(np.concatenate(self._roles), (Role.FISHED, Role.COHORT)))
+        seen = seen.take(among(np.concatenate(self._roles), (Role.FISHED, Role.COHORT)))
         rates = self.model.dimensions("F", "selectivity", "M", "shedding", "survival", "recovery")
         names = {"year", *rates, *self.calendar.dimensions, *also} - {"period", "at_large"}
         first, _ = group_rows([seen[name] for name in self.names if name in names], len(seen))

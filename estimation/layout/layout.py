@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from estimation.arrays import Bools, Floats, Ints, group_rows
+from estimation.arrays import Bools, Floats, Ints, among, group_rows
 from estimation.errors import Fault, InvalidInput
 from estimation.families import FAMILIES, Season
 from estimation.layout.calendar import Calendar
@@ -112,7 +112,7 @@ class Layout:
         by_channel = not set(self.model.dimensions(name)).isdisjoint(CHANNEL_DIMENSIONS)
         table, repeats = (cells, self.channels) if by_channel else (contexts.table, 1)
         role = np.tile(contexts.role, repeats)
-        needed: Bools = np.isin(role, APPLIES_TO[name])
+        needed: Bools = among(role, APPLIES_TO[name])
         if name != "reporting":
             return resolver.assign(parameter, table, needed, role == Role.ANIMAL).reshape(repeats, -1)
         if self.study.planted_tags:
@@ -128,7 +128,7 @@ class Layout:
         effort = effort.reshape(len(effort), self.channels, -1)
         # Letting an animal go takes its tag, but leaves it in its cohort.
         effort[:, ~self.harvested[:, None] & (role == Role.COHORT)] = 0
-        fished = np.tile(np.isin(role, APPLIES_TO["F"]), self.channels)
+        fished = np.tile(among(role, APPLIES_TO["F"]), self.channels)
         if "F" in self.parameters and (rows := np.flatnonzero(unmatched & fished)).size:
             where = cells.point(rows[0], dict.fromkeys(["period", *self.calendar.dimensions]))
             message = (
@@ -205,13 +205,15 @@ class Layout:
         late = waiting[first, -1] >= 0
         tags = self._tracks(states[first], size * ~late, retention[first])
         if late.any():
-            source = self._tracks(waiting[first[late]], size[late], retention[first[late]])
-            shares = np.diff(contexts.recruited[first[late]], axis=1, prepend=0)
-            tags.inflow = Inflow(source, np.flatnonzero(late), shares[source.track, source.period])
+            source = self._tracks(waiting[first[late]], size[late], retention[first[late]], tags.cuts)
+            share = np.diff(contexts.recruited[first[late]], axis=1, prepend=0)[source.track, source.period]
+            joins = np.flatnonzero(share)
+            into = tags.step(np.flatnonzero(late)[source.track[joins]], source.period[joins])
+            tags.inflow = Inflow(source, joins, into, share[joins])
         return tags, track
 
-    def _tracks(self, states: Ints, size: Floats, initial: Ints) -> Tracks:
-        return Tracks(states, size, Frame(self.slots, {"initial": initial[None]}), self.frame, self.size)
+    def _tracks(self, states: Ints, size: Floats, initial: Ints, cuts: list[int] | None = None) -> Tracks:
+        return Tracks(states, size, Frame(self.slots, {"initial": initial[None]}), self.frame, self.size, cuts)
 
     def _note_unused_data(self) -> None:
         unused = {

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from estimation.arrays import Bools, Floats, Ints, group_rows
+from estimation.arrays import Bools, Floats, Ints
 from estimation.spec.dimensions import Dimension, Dimensions
 from estimation.spec.selector import Point, Selector
 
@@ -71,24 +71,21 @@ class Table:
         described: list[At] = [{} for _ in range(count)]
         for name in names:
             column, dimension = self[name], self.dimensions[name]
-            first, _ = group_rows([group, column], len(self))
-            covered: list[list[float]] = [[] for _ in range(count)]
-            for member, code in zip(group[first].tolist(), column[first].tolist(), strict=True):
-                covered[member].append(code)
-            rank = {code: n for n, code in enumerate(np.unique(column).tolist())}
-            for at, codes in zip(described, covered, strict=True):
-                # NaN sorts last. A selector cannot name a missing value, so it leaves the dimension open.
-                if codes and codes[-1] == codes[-1] and codes != [FULLY_MIXED]:
-                    at[name] = _choice(dimension, codes, rank)
+            # NaN sorts last. A selector cannot name a missing value, so it leaves the dimension open.
+            codes = np.unique(column)
+            labels = [dimension.label(code) for code in codes[codes != FULLY_MIXED].tolist() if code == code]
+            covered: list[list[int]] = [[] for _ in range(count)]
+            for pair in np.unique(group * len(codes) + np.searchsorted(codes, column)).tolist():
+                covered[pair // len(codes)].append(pair % len(codes))
+            named = len(labels) + (FULLY_MIXED in codes)
+            for at, ranks in zip(described, covered, strict=True):
+                if ranks and ranks[0] < len(labels) and ranks[-1] < named:
+                    at[name] = labels[ranks[0]] if len(ranks) == 1 else _several(dimension, ranks, labels)
         return described
 
 
-def _choice(dimension: Dimension, codes: list[float], rank: dict[float, int]) -> Any:
-    if len(codes) == 1:
-        return dimension.label(codes[0])
-    unbroken = dimension.ordered and rank[codes[-1]] - rank[codes[0]] == len(codes) - 1
-    if not unbroken:
-        return [dimension.label(code) for code in codes if code != FULLY_MIXED]
-    if codes[-1] == FULLY_MIXED:
-        return {"from": dimension.label(codes[0])}
-    return {"from": dimension.label(codes[0]), "to": dimension.label(codes[-1])}
+def _several(dimension: Dimension, ranks: list[int], labels: list[Any]) -> Any:
+    """The rank after the last label is that of the fully mixed."""
+    if not dimension.ordered or ranks[-1] - ranks[0] >= len(ranks):
+        return [labels[rank] for rank in ranks if rank < len(labels)]
+    return {"from": labels[ranks[0]]} | ({"to": labels[ranks[-1]]} if ranks[-1] < len(labels) else {})

@@ -66,7 +66,7 @@ class Trial:
         self.expected = search(likelihood, seen, 1, options.seed, known).best
         self.uncertainty = Uncertainty(likelihood, self.expected.theta, self.expected.information)
         self.expected_rows = self._rows(self.expected.theta, self.uncertainty)
-        self._bounds = np.array([(label.lower, label.upper) for label in self.labels]).reshape(-1, 2).T[:, :, None]
+        self._bounds = np.concatenate([rows.traits[:2] for rows in self.sets], axis=1)
 
     def run(self, drawn: Observations, random: np.random.Generator, progress: Progress) -> tuple[Tally, Floats, Floats]:
         """The replicates' sums, their values (rows, batch) and their information criterion."""
