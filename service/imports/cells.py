@@ -21,8 +21,15 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:,\d\d)*|(?:,\d{3})*),\d{3}(?:\.\d*)?", re.ASCII),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?", re.ASCII),
 }
-_HARVESTED = re.compile(r"h|k|harv(est(ed|s)?)?|ke(pt|ep)|kill(ed)?|retained|landed|dead|died|sold|removed")
-_RELEASED = re.compile(r"r|c(and)?r|(catch(and)?|re)?rel(ease[ds]?)?(alive)?|(returned)?alive|live(release)?")
+_HARVESTED = re.compile(r"\b(?:harv\w*|kept|keep|kill(?:ed)?|retained|landed|sold|eaten|(?<!found )(?:dead|died))\b")
+_RELEASED = re.compile(
+    r"\b(?:(?:re)?rel(?:ease[ds]?)?|(?:catchand|live)release|releasedalive|alive|(?:put|thrown) back)\b"
+)
+_FATE_CODES: dict[str, Fate] = {
+    **dict.fromkeys(("h", "k", "notreleased"), "harvested"),
+    **dict.fromkeys(("r", "cr", "candr", "notkept", "notharvested"), "released"),
+}
+_JOINT = re.compile(r"(?<=[^\W\d])[ _-]+(?=\d)|(?<=\d)[ _-]+(?=[^\W\d])")
 _SEXES = {"m": "male", "males": "male", "f": "female", "females": "female"}
 
 
@@ -31,7 +38,10 @@ def text_of(cell: Cell) -> str:
 
 
 def shown(cell: Cell) -> str:
-    return f"'{printable(text_of(cell), 24)}'" if cell != "" else "An empty cell"
+    """A cell for a message. Only a short number or code is quoted: in a slipped row, more may be personal."""
+    text = text_of(cell)
+    short = len(text) <= 12 and sum(map(str.isdigit, text)) <= 6 and sum(map(str.isalpha, text)) <= 2
+    return "An empty cell" if not text else f"'{printable(text)}'" if short or is_missing(cell) else "This cell"
 
 
 def squashed(cell: Cell) -> str:
@@ -101,21 +111,27 @@ def level(cell: Cell, group: str = "") -> Level | None:
         return None
     if (value := number(cell)) is not None and not re.fullmatch(r"\d+[eE]\d+", text_of(cell)):
         return plain(value)
-    text = " ".join(printable(unicodedata.normalize("NFC", text_of(cell)), 80).lower().split())
+    text = " ".join(printable(unicodedata.normalize("NFKC", text_of(cell)), 80).lower().split())
     return (_SEXES.get(text, text) if group == "sex" else text) or None
 
 
 def identity(cell: Cell) -> str:
-    """A tag or a release id in the form in which two files are matched. Spreadsheets drop leading zeros."""
-    text = text_of(cell).casefold()
+    """A tag or a release id as two files are matched by it. Spreadsheets drop leading zeros, and people hyphens."""
+    text = unicodedata.normalize("NFKC", text_of(cell)).casefold()
     if text[:1].isdigit() and (digits := text.removesuffix(".0").replace(",", "")).isdigit():
         return digits.lstrip("0") or "0"
-    return text
+    return text if text.isalnum() else _JOINT.sub("", text)
 
 
 def fate_named(cell: Cell) -> Fate | None:
-    word = squashed(cell)
-    return "harvested" if _HARVESTED.fullmatch(word) else "released" if _RELEASED.fullmatch(word) else None
+    """From a code, a word or a phrase, such as 'Released without tag'."""
+    words = " ".join(re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", text_of(cell)[:80]).lower()))
+    harvested, released = bool(_HARVESTED.search(words)), bool(_RELEASED.search(words))
+    if harvested == released:
+        return _FATE_CODES.get(squashed(cell))
+    if re.search(r"\btag (?:was )?(?:kept|retained)\b|\b(?:not|never|un)\b", words):
+        return _FATE_CODES.get(squashed(cell))
+    return "harvested" if harvested else "released"
 
 
 def yes_or_no(cell: Cell) -> bool | None:

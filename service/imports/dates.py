@@ -32,6 +32,7 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[ ,.]+", re.I)
 _NUMERIC = re.compile(r"(\d{1,4})[-/. 年]+(\d{1,2})[-/. 月]+(\d{1,4})[.日]?")
 _DAY_FIRST = re.compile(r"(\d{1,4})(?:st|nd|rd|th)?[-/. ]*([^\W\d]{3,10})[-/., ]*(\d{1,4})", re.I)
 _MONTH_FIRST = re.compile(r"([^\W\d]{3,10})[-/. ]*(\d{1,2})(?:st|nd|rd|th)?[-/., ]+(\d{4}|\d\d)", re.I)
+_SPAN = re.compile(r"(?:([^\W\d]{3,10}|\d\d?)[-/., ]+)?(\d{4})(?:-(\d\d))?")
 _SERIAL_ZERO, _SERIALS = date(1899, 12, 30), range(10_000, 80_000)
 
 _SPLIT_YEAR = re.compile(r"(\d{4}) ?[-/–._] ?(\d\d|\d{4})")
@@ -84,6 +85,20 @@ def read_date(cell: Cell, order: str) -> date | None:
     if (match := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", text)) and int(match[1]) in _SERIALS:
         return _SERIAL_ZERO + timedelta(int(match[1]))
     return None
+
+
+def read_span(cell: Cell) -> tuple[date, date] | None:
+    """The first and last days of '2002', '2002-06', '6/2002' or 'June 2002'."""
+    match = _SPAN.fullmatch(text_of(cell)[:40])
+    if not match or not FIRST_CALENDAR_YEAR <= (year := int(match[2])) <= 2200 or (match[1] and match[3]):
+        return None
+    if not (written := match[1] or match[3]):
+        return date(year, 1, 1), date(year, 12, 31)
+    month = month_number(written)
+    # 2002-03 may be a fishing year.
+    if not month or (match[3] and month == (year + 1) % 100):
+        return None
+    return date(year, month, 1), date(year + month // 12, month % 12 + 1, 1) - timedelta(1)
 
 
 def _from_parts(year: str, month: int | None, day: str) -> date | None:

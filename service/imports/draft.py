@@ -211,6 +211,8 @@ class Draft:
             warn("option_unused", "The options 'year_start' and 'seasons' bin dates, and the file has none.")
         if not self._recoveries:
             warn("no_recoveries", "The study has no recoveries. It can serve as a design, but not be fitted.")
+        elif sum(t.total for t in self._recoveries.values()) >= sum(t.total for t in self.releases.values()):
+            warn("all_recovered", "Every tag was recovered. Check that the releases include the tags still at large.")
         if len(components) > 1:
             warn(
                 "components",

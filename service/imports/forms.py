@@ -41,7 +41,7 @@ def form_parts(body: bytes, content_type: str) -> list[Part] | None:
     except FormParserError:
         raise _malformed("its parts do not follow the boundary in its Content-Type") from None
     if not form.whole:
-        raise _malformed("it is cut short")
+        raise _malformed("it is cut short, or has another boundary")
     return form.parts
 
 

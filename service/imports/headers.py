@@ -3,68 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate
 
 from estimation.spec.selector import BUILT_IN_DIMENSIONS
 from service.imports.cells import Cell, number, squashed, text_of
 from service.imports.dates import FIRST_CALENDAR_YEAR, PeriodName, is_date, read_period
+from service.imports.names import meaning_of
 from service.imports.options import ImportOptions
 from service.imports.reading import printable
 
-_REL = "(?:release[ds]?|rel|tagg(?:ed|ing)|tag|mark(?:ed|ing)?|band(?:ed|ing)|deploy(?:ed|ment)?)"
-_REC = "(?:recover(?:y|ed|ies)|recov|recaptur(?:e[ds]?)|recaps?|rec|return(?:ed|s)?|ret)"
-_OUT = "(?:release[ds]|rel|tagged|marked|marks|banded|deployed|taggedandreleased)"
-_N = "(?:total)?(?:n|no|nb|nr|num|number|numbers|count|total)?(?:of)?(?:fish|tags?|animals)?"
-_UNITS = {
-    "date": "(?:date|dt|datetime|timestamp)",
-    "year": "(?:(?:fishing|calendar)?(?:year|yr)|period|occasion|time|timestep)",
-    "month": "(?:month|mon|mo)",
-    "day": "day",
-    "season": "(?:season|seas|quarter|qtr)",
-}
-_LENGTH = "(?:(?:total|fork|carapace|standard|fish)?(?:length|len)|[tfc]l)(?:mm|cm|in|inches)?"
-_GROUPS = "sex|gender|group|zone|area|region|stock|species|reward|tagtype|size(?:class|group)?|program(?:me)?"
 _GROUP_NAMES = {"gender": "sex", "tagtype": "tag_type", "sizeclass": "size", "sizegroup": "size"}
-
-
-def _sided(side: str, noun: str) -> str:
-    return f"{side}{noun}|{noun}(?:of|at|when)?{side}"
-
-
-# Where two columns have one role, the earlier pattern wins.
-_PATTERNS = [
-    ("history", "ch|(?:capture|encounter)?histor(?:y|ies)"),
-    ("tag", "(?:pit|floy)?(?:tag|band)(?:id|no|nr|num|number|code)(?:1)?|tag1?|pit(?:tag)?"),
-    ("tag", "(?:fish|animal)(?:id|no|number)"),
-    ("release", "(?:release|rel)(?:id|group|batch|code|event)|release|taggroup|tg|batch(?:id|no)?"),
-    ("release", "cohort(?:id)?"),
-    ("id", "id"),
-    *((f"release_{unit}", _sided(_REL, noun)) for unit, noun in _UNITS.items()),
-    *((f"recovery_{unit}", _sided(_REC, noun)) for unit, noun in _UNITS.items()),
-    ("release_date", f"{_OUT}(?:on|at)"),
-    ("recovery_date", f"(?:{_REC}|caught)(?:on|at)"),
-    *((unit, _sided("(?:catch|caught|captured?|event)", noun)) for unit, noun in _UNITS.items()),
-    *_UNITS.items(),
-    ("recovery_date", _sided("report(?:ed)?", "date")),
-    ("released", f"{_N}(?:tagged|marked|banded){_N}"),
-    ("released", f"{_N}{_OUT}{_N}|(?:n|no|num|number|total)(?:of)?release|release(?:n|count|size|total)"),
-    ("recovered", f"{_N}{_REC}{_N}"),
-    ("count", "n|count|number(?:prime)?|num|freq(?:uency)?|(?:n|no|num|number)(?:of)?(?:fish|tags)|tags"),
-    ("age", _sided(_REL, "age(?:class|group)?")),
-    ("age", "age(?:class|group|years|yrs)?"),
-    ("length", _sided(_REL, f"(?:{_LENGTH}|size(?:mm|cm)?)")),
-    ("length", f"{_LENGTH}|size(?:mm|cm)"),
-    ("fate", f"(?:{_REC}|fish)?(?:fate|disposition|disposal|disp|outcome)|kept(?:or)?released"),
-    ("harvested", f"{_N}(?:harvest(?:ed)?|kept|killed|retained){_N}"),
-    ("alive", f"{_N}(?:releasedalive|rereleased|catch(?:and)?release){_N}"),
-    ("component", f"{_REC}?(?:model)?(?:fleet|fishery|component|sector)(?:id|name|code)?"),
-    ("event", f"(?:event|record|row|data|{_REC})?(?:type|status)|event|record|kind|action|table|matrix"),
-    ("group", f"{_REL}(?:assessment|model)?(?:{_GROUPS})|(?:{_GROUPS})(?:at|of)?{_REL}"),
-    ("group", _GROUPS),
-]
-_ANY = re.compile("|".join(f"({pattern})" for _, pattern in _PATTERNS))
-_PREFIXED = re.compile(r"([^\W\d_][^\d]{0,24}?)[ _.:-]*(\d.*)|(\d{4})[ _.(-]*([^\W\d_][^\d]{0,24})")
+_PREFIXED = re.compile(r"([^\W\d_][^\d]{0,40}?)[ _.:(-]*(\d[^)]*)\)?|(\d{4})[ _.(-]*([^\W\d_][^\d]{0,40})")
 TIME_ROLES = tuple(f"{side}{unit}" for side in ("release_", "recovery_", "") for unit in ("date", "year", "season"))
+_COUNTS = ("release", "released", "recovered", "count")
 _MAPPED = -1
 
 
@@ -127,7 +77,9 @@ class Headers:
     def recognise(self, row: Sequence[Cell], above: Sequence[Cell]) -> Header | None:
         """`above` is the line before, which may hold the upper half of a two-row header."""
         upper = [*map(text_of, above), *[""] * len(row)][: len(row)]
-        spanning: list[str] = list(accumulate(upper, lambda left, cell: cell or left))
+        spanning = list(upper)
+        for n in range(1, len(upper)):
+            spanning[n] = upper[n] or spanning[n - 1]
         header = Header(list(map(text_of, row)))
         for index, name in enumerate(header.names):
             if column := self._column(index, name):
@@ -148,7 +100,9 @@ class Headers:
         for n, column in enumerate(header.columns):
             if roles.count(column.role) > 1 and not column.mapped:
                 header.columns[n] = self._column(column.index, f"{spanning[column.index]} {column.name}") or column
-        timed = header.has(*TIME_ROLES) or (header.has("tag") and header.has("released", "recovered"))
+        # Columns headed 'Released' or 'Cohort' may turn out to hold dates or years.
+        timed = header.has(*TIME_ROLES) or (header.has("tag") and header.has("release", "released", "recovered"))
+        timed = timed or (header.has("release", "released") and sum(role in _COUNTS for role in roles) > 1)
         return header if header.has("history") or (timed and len(roles) > 1) else None
 
     def _column(self, index: int, name: str) -> Column | None:
@@ -157,14 +111,8 @@ class Headers:
                 return None
             role = f"group:{group_name(name)}" if mapped[0] == "group" else mapped[0]
             return Column(index, name, role, _MAPPED)
-        bare = re.sub(r"[(\[].*", "", name[:200])
-        match = _ANY.fullmatch(squashed(name.replace("#", "no"))) or _ANY.fullmatch(squashed(bare))
-        if not match or not match.lastindex or "%" in name:
-            return None
-        role = _PATTERNS[match.lastindex - 1][0]
-        if role == "group":
-            role = f"group:{group_name(re.findall(_GROUPS, match[0])[-1])}"
-        return Column(index, name, role, match.lastindex)
+        meaning = None if re.search(r"\(\d{4}\)", name) else meaning_of(name)
+        return Column(index, name, *meaning) if meaning else None
 
     def _period(self, index: int, name: str, above: str) -> PeriodColumn | None:
         # R tells a repeated name from the first by ".1".

@@ -24,8 +24,8 @@ _Reader = Callable[[str, Place, Draft], Model | None]
 _PROGRAMS: dict[Layout, tuple[Callable[[str], bool], _Reader]] = {
     "mark": (is_mark, read_mark),
     "irate": (is_irate, read_irate),
-    "ss3": (is_synthesis, read_synthesis),
     "mfcl": (is_multifan, read_multifan),
+    "ss3": (is_synthesis, read_synthesis),
 }
 _TABLES = ("matrix", "long", "tags", "rmark")
 _USED_BY = {
@@ -108,7 +108,9 @@ def _read(files: Sequence[UploadedFile], sources: list[Place], reading: Reading)
     study = draft.study()
     labels = [study.components, [(release.id, release.groups) for release in study.releases]] if guesses else []
     for source, page in guesses if not json.dumps(labels, ensure_ascii=False).isascii() else ():
-        message = f"The text is not Unicode, and was read as {page}. If names look wrong, set the option 'encoding'."
+        message = (
+            f"The text is not valid Unicode, and was read as {page}. If names look wrong, set the option 'encoding'."
+        )
         reading.warn("encoding_assumed", message, source)
     return layout, study, model
 

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from estimation.spec.study import Fate
-from service.imports.cells import identity, is_missing, shown, text_of, whole_number
+from service.imports.cells import identity, is_missing, text_of, whole_number
 from service.imports.draft import Batch, Draft
+from service.imports.names import is_personal
 from service.imports.reading import printable
 from service.imports.roles import UNITS, report_unused
 from service.imports.sides import find_released_alive
@@ -24,7 +25,9 @@ def read_long(releases: Sequence[Table], recoveries: Sequence[Table], draft: Dra
     values = Values(tables, draft)
     if combined:
         for table in tables:
-            _recover(table, _read_combined(table, values, draft), values, draft)
+            batches = _read_combined(table, values, draft)
+            _check_no_hidden_group(table, batches)
+            _recover(table, batches, values, draft)
     else:
         _read_apart(releases, recoveries, values, draft)
     for table in tables:
@@ -95,6 +98,23 @@ def _read_combined(table: Table, values: Values, draft: Draft) -> list[Batch | N
     return batches
 
 
+def _check_no_hidden_group(table: Table, batches: list[Batch | None]) -> None:
+    """Rows that differ only in an unknown column may be two releases of one size, or two parts of one."""
+    if not table.has("recovered", "count", "harvested"):
+        return
+    spare = [n for n in table.spare_columns() if not is_personal(table.header.names[n])]
+    ignored = [table.cells[column.index] for column in table.header.columns if column.role == "ignore"]
+    known = ignored + [table[role] for role in table.roles if role not in ("recovered", "count", "harvested", "alive")]
+    keys = list(zip(batches, *known, strict=True))
+    for index in spare if len(set(keys)) < len(keys) else ():
+        cells = table.cells[index]
+        if len(set(cells)) < len(cells) and len(set(zip(keys, cells, strict=True))) > len(set(keys)):
+            raise table.place.at(table.place.line, index + 1).error(
+                "Some rows differ only in this column. With the option 'columns', say whether it tells releases "
+                f"apart (group=#{index + 1}), or only recoveries (component=#{index + 1} or ignore=#{index + 1})"
+            )
+
+
 def _read_apart(releases: Sequence[Table], recoveries: Sequence[Table], values: Values, draft: Draft) -> None:
     # A column headed 'id' or 'tag' may number the rows, so it yields to a release year.
     by_id = all(map(_id_role, releases)) and all(t.has("release") or not t.timed("release") for t in recoveries)
@@ -113,7 +133,7 @@ def _read_apart(releases: Sequence[Table], recoveries: Sequence[Table], values: 
                 continue
             same = known[identity(table[id_role][n]) if id_role else batch if timed else Traits(*batch[1:3])]
             if id_role and same:
-                draft.reading.fault(table.at(n, id_role), f"The release {shown(table[id_role][n])} is given twice")
+                draft.reading.fault(table.at(n, id_role), "This release id is given twice")
             elif batch in same and not table.has("release_date", "release_month"):
                 draft.reading.warn("releases_added", "Rows for the same release were added up.", table.at(n))
             same += [] if batch in same else [batch]
@@ -130,9 +150,7 @@ def _read_apart(releases: Sequence[Table], recoveries: Sequence[Table], values: 
             if len(known.get(key, ())) > 1:
                 raise _no_column(table, "the release that each recovery belongs to", "release_year=Header or release")
             if key is not None and key not in known:
-                which = (
-                    f"{shown(table[link][n])} among the releases" if link else "with this row's year, age and groups"
-                )
+                which = "with this id" if link else "with this row's year, age and groups"
                 draft.reading.fault(table.at(n, link), f"There is no release {which}")
         _recover(table, [known[key][0] if key in known else None for key in keys], values, draft)
 

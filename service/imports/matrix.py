@@ -61,7 +61,10 @@ def _release(rows: list[MatrixRow], values: Values, draft: Draft) -> None:
         if not table.has("released") or (key in first and is_missing(table["released"][row.n])):
             continue
         place = table.at(row.n, "released")
-        count = values.count(table, table["released"][row.n], place)
+        cells = [table["released"][row.n], *(table.cells[period.index][row.n] for period in table.header.periods)]
+        # A year without tagging is often left blank, or dashed, all the way along.
+        untagged = len(cells) > 1 and all(map(_is_nothing, cells))
+        count = 0 if untagged else values.count(table, cells[0], place)
         if key not in first:
             first[key] = row, count
             draft.release(row.batch, count, place)
@@ -115,7 +118,8 @@ def _recover(table: Table, rows: list[MatrixRow], values: Values, draft: Draft) 
         for column, fate, cell, time in zip(columns, fates, cells, when, strict=False):
             place = table.place.at(table.lines[row.n], column.index + 1)
             if time >= row.batch.time:
-                count = values.count(table, cell, place, recovered=True)
+                untagged = _is_filler(cell) and not draft.releases[row.batch].total
+                count = 0 if untagged else values.count(table, cell, place, recovered=True)
                 draft.recover(row.batch, time, count, place, fate or row.fate or "harvested", row.component)
             elif not _is_nothing(cell):
                 message = f"{shown(cell)} stands under {time[0]}, before this row's release in {row.batch.time[0]}"

@@ -9,7 +9,8 @@ from estimation.spec.study import Fate
 from service.imports.cells import Cell, Level, fate_named, is_missing, level, number, squashed
 from service.imports.dates import read_period
 from service.imports.draft import Batch
-from service.imports.headers import Column, PeriodColumn, group_name
+from service.imports.headers import PeriodColumn, group_name
+from service.imports.names import is_personal
 from service.imports.options import FATES
 from service.imports.reading import Reading, option_error
 from service.imports.roles import is_year, mostly, rename, sample
@@ -36,49 +37,45 @@ class MatrixRow:
         return self.batch, self.exact_age, self.fate, self.component
 
 
-def _spare_columns(table: Table) -> list[int]:
-    taken = {column.index for column in table.roles.values()} | {p.index for p in table.header.periods}
-    taken |= {column.index for column in table.header.columns if column.mapped}
-    return [index for index in table.cells if index not in taken and sample(table.cells[index])]
-
-
-def _claim(table: Table, index: int, role: str) -> None:
-    table.roles[role] = Column(index, table.header.names[index], role, 0)
+def _adds_up_rows(table: Table, cells: list[Cell]) -> bool:
+    rows = zip(cells, *(table.cells[period.index] for period in table.header.periods), strict=True)
+    sums = (sum(max(number(cell) or 0, 0) for cell in row) - (number(total) or 0) for total, *row in rows)
+    return bool(table.header.periods) and all(abs(rest) < 0.5 for rest in sums)
 
 
 def name_key_columns(table: Table) -> None:
     """A matrix's shape says what its first columns are, in whatever language they are headed."""
     for unit in ("year", "date", "month", "season"):
         rename(table, unit, f"release_{unit}")
-    rename(table, "count", "released")
+    # A count to the right of the recoveries may be their total.
+    if table.has("count") and not _adds_up_rows(table, table["count"]):
+        rename(table, "count", "released")
     if not table.timed("release"):
         for role in ("release", "recovery_year"):
             if table.has(role) and mostly(sample(table[role]), read_period):
                 rename(table, role, "release_year")
     if not table.timed("release") and table:
-        spare = _spare_columns(table)
+        spare = table.spare_columns()
         years = [n for n in spare if mostly(sample(table.cells[n]), is_year)]
         years = years or [n for n in spare[:1] if mostly(sample(table.cells[n]), read_period)]
         if not years:
             raise table.place.error(
                 "No column gives the release year. Name it with the option 'columns', as release_year=Header"
             )
-        _claim(table, years[0], "release_year")
-    for index in _spare_columns(table):
-        if not table.has("fate") and {fate_named(cell) for cell in sample(table.cells[index])} == set(FATES):
-            _claim(table, index, "fate")
+        table.claim(years[0], "release_year")
     if not table.has("released") and table.header.periods:
         start = min(period.index for period in table.header.periods)
         counts = [
             n
-            for n in _spare_columns(table)
+            for n in table.spare_columns()
             if n < start
+            and not _adds_up_rows(table, table.cells[n])
             and mostly(sample(table.cells[n]), lambda cell: number(cell) is not None)
             and not _SUMS.search(squashed(table.header.names[n]))
             and table.header.names[n]
         ]
         if len(counts) == 1:
-            _claim(table, counts[0], "released")
+            table.claim(counts[0], "released")
 
 
 def fill_down(table: Table, reading: Reading) -> Table:
@@ -212,12 +209,12 @@ def _use_spare_column(matrices: list[Table], rows: list[MatrixRow], clash: _Clas
     for table in matrices:
         own = [row for row in rows if row.table is table]
         start = min(period.index for period in table.header.periods)
-        for index in _spare_columns(table) if _clash(own) else ():
+        for index in table.spare_columns() if _clash(own) else ():
             levels = [level(table.cells[index][row.n]) for row in own]
             parts = len({(row.key, value) for row, value in zip(own, levels, strict=True)}) == len(own)
-            if index < start and parts and len(set(levels)) < len(own):
+            if index < start and parts and len(set(levels)) < len(own) and not is_personal(table.header.names[index]):
                 name = group_name(table.header.names[index])
-                _claim(table, index, f"group:{name}")
+                table.claim(index, f"group:{name}")
                 for row, value in zip(own, levels, strict=True):
                     row.batch = _with_group(row.batch, name, value)
                 message = f"A column that tells rows of one year apart was read as the group '{name}'."

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from service.imports import cells as read
 from service.imports.cells import Cell, doubtful_mark, shown
 from service.imports.dates import in_doubt, possible_orders, read_date
-from service.imports.reading import Place, Reading
+from service.imports.reading import Place, Reading, printable
 from service.imports.tables import Table
 
 _COUNTS = ("released", "recovered", "count", "harvested", "alive")
@@ -93,7 +93,7 @@ def date_orders(tables: Sequence[Table], reading: Reading) -> dict[Place, str]:
         if not orders:
             fails = {o: next(cell for cell in found if not read_date(cell, o)) for o in ("dmy", "mdy")}
             raise found[fails["dmy"]].error(
-                f"Dates are written in more than one order: {shown(fails['dmy'])} here, but {shown(fails['mdy'])} "
+                f"Dates are written in more than one order: '{_day(fails['dmy'])}' here, but '{_day(fails['mdy'])}' "
                 f"on line {found[fails['mdy']].line}. Correct them, or set the option 'date_order' to dmy, mdy "
                 "or ymd, which sets aside the rows that do not fit"
             )
@@ -102,7 +102,7 @@ def date_orders(tables: Sequence[Table], reading: Reading) -> dict[Place, str]:
             if len(settled) != 1 or not settled <= set(orders):
                 readings = " or ".join(f"{read_date(cell, order)} ({_ORDERS[order]})" for order in orders)
                 raise found[cell].error(
-                    f"The date {shown(cell)} is ambiguous: it could be {readings}. "
+                    f"The date '{_day(cell)}' is ambiguous: it could be {readings}. "
                     "Set the option 'date_order' to dmy, mdy or ymd"
                 )
             orders = list(settled)
@@ -110,6 +110,10 @@ def date_orders(tables: Sequence[Table], reading: Reading) -> dict[Place, str]:
             reading.warn("date_order_assumed", message, found[cell])
         chosen[place] = orders[0]
     return chosen
+
+
+def _day(cell: Cell) -> str:
+    return printable(read.text_of(cell))
 
 
 def _differ(found: _Found, one: str, other: str) -> list[Cell]:

@@ -65,7 +65,7 @@ class ImportLimits:
     periods: int = 10_000
     study_rows: int = 500_000
     """Releases and recoveries in the study that results."""
-    workbook_seconds: float = 120
+    workbook_seconds: float = 300
 
 
 def _listed(value: object) -> object:

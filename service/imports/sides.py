@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
-from service.imports.cells import is_missing, number, shown, squashed, yes_or_no
-from service.imports.dates import read_period
+from service.imports.cells import Cell, identity, is_missing, number, shown, squashed, yes_or_no
+from service.imports.dates import read_date, read_period
 from service.imports.reading import Reading
-from service.imports.roles import UNITS, event_side, mostly, rename, sample
+from service.imports.roles import UNITS, event_sides, mostly, rename, sample
 from service.imports.tables import Table
 
+_COMPARED = 2000
 _NAMES = {"recovery": re.compile("recap|recov|return"), "release": re.compile("releas|tagged|tagging|marked|deploy")}
 
 
@@ -32,8 +34,28 @@ def find_sides(tables: Sequence[Table], reading: Reading) -> tuple[list[Table], 
             and mostly(sample(table["release"]), read_period)
         ):
             rename(table, "release", "release_year")
+    _drop_stray_counts(releases or recoveries, recoveries)
     # A sheet of returns often repeats the release date; it lists the releases only if nothing else does.
     return releases or [table for table in recoveries if table.timed("release")], recoveries
+
+
+def _drop_stray_counts(releases: Sequence[Table], recoveries: Sequence[Table]) -> None:
+    """In a list of tags, a column such as 'Number' or 'No. of tags' does not count animals."""
+    tables = [*releases, *recoveries]
+    counted = [table for table in tables if table.has("count")]
+    if not (counted and recoveries and all(table.has("tag") for table in tables)):
+        return
+    if any(table.roles["count"].mapped for table in counted) or any(table.has("released") for table in releases):
+        return
+    one_or_two = all(number(cell) in (1, 2) for table in counted for cell in set(table["count"]))
+    one_each = all(
+        not table.has("count", "recovered") or any(table is other for other in releases) for table in recoveries
+    )
+    # Batches that share a code come back many times each.
+    distinct = all(4 * len(set(table["tag"])) >= 3 * len(table) for table in recoveries)
+    if distinct and (one_or_two or (one_each and all(table.has("release_date") for table in releases))):
+        for table in counted:
+            table.roles.pop("count", None)
 
 
 def _give_side(table: Table, side: str) -> None:
@@ -42,12 +64,22 @@ def _give_side(table: Table, side: str) -> None:
 
 
 def _split_events(table: Table, reading: Reading) -> list[Table]:
+    # One list of captures, in which 'Recapture' is yes or no.
+    flagged = table.has("tag") and table.has("recovered") and table.has("date") and is_flag(table, "recovered")
+    if flagged and not (table.has("event") or table.timed("release") or table.timed("recovery")):
+        events: list[Cell] = ["recovery" if yes_or_no(cell) else "release" for cell in table["recovered"]]
+        if len(set(events)) > 1:
+            table.cells[table.roles["recovered"].index] = events
+            rename(table, "recovered", "event")
     if not table.has("event"):
         return [table]
-    side_of = {cell: event_side(cell) for cell in set(table["event"])}
+    side_of = event_sides(set(table["event"]))
     rows: dict[str | None, list[int]] = {"release": [], "recovery": [], None: []}
     for n, cell in enumerate(table["event"]):
         rows[side_of[cell]].append(n)
+    if _is_status(table, rows["release"], rows["recovery"]):
+        del table.roles["event"]
+        return [table]
     for n in rows[None]:
         reading.fault(table.at(n, "event"), f"{shown(table['event'][n])} is neither 'release' nor 'recovery'")
     releases, recoveries = table.subset(rows["release"]), table.subset(rows["recovery"])
@@ -57,6 +89,16 @@ def _split_events(table: Table, reading: Reading) -> list[Table]:
     for role in (*(f"recovery_{unit}" for unit in UNITS), "recovered", "fate", "component"):
         releases.roles.pop(role, None)
     return [releases, recoveries]
+
+
+def _is_status(table: Table, releases: list[int], recoveries: list[int]) -> bool:
+    """Whether each tag has one row, with both of its dates, and the column only says how it stands."""
+    if not (table.timed("release") and table.timed("recovery")):
+        return False
+    if not table.has("tag"):
+        return not table.has("released", "recovered", "count")
+    listed = {identity(table["tag"][n]) for n in releases}
+    return 2 * sum(identity(table["tag"][n]) in listed for n in recoveries) < len(recoveries)
 
 
 def _pair_times(table: Table, others_recover: bool) -> None:
@@ -93,11 +135,12 @@ def _settle_the_rest(tables: Sequence[Table], reading: Reading) -> None:
     bare = [table for table in tables if not (table.timed("release") or table.timed("recovery"))]
     has_releases = any(table.timed("release") and not table.timed("recovery") for table in tables)
     has_recoveries = any(table.timed("recovery") for table in tables)
-    if len(bare) == 2 and len(tables) == 2 and _tags_in(bare[0]) != _tags_in(bare[1]):
-        smaller, larger = sorted(bare, key=_tags_in)
-        _give_side(larger, "release")
-        _give_side(smaller, "recovery")
-        reading.warn("sides_assumed", "The table with more tags was read as the releases.", larger.place)
+    if len(bare) == len(tables) == 2 and (lead := _earlier(*bare) or _tags_in(bare[0]) - _tags_in(bare[1])):
+        first, second = bare if lead > 0 else bare[::-1]
+        _give_side(first, "release")
+        _give_side(second, "recovery")
+        message = "The table with earlier dates, or else with more tags, was read as the releases."
+        reading.warn("sides_assumed", message, first.place)
     elif len(bare) == 1 and has_releases != has_recoveries:
         _give_side(bare[0], "recovery" if has_releases else "release")
     elif bare:
@@ -109,6 +152,20 @@ def _settle_the_rest(tables: Sequence[Table], reading: Reading) -> None:
     for table in bare:
         if not (table.timed("release") or table.timed("recovery")):
             raise table.place.error("No column gives a year or a date. Name it with the option 'columns'")
+
+
+def _earlier(one: Table, other: Table) -> int:
+    """How many more of the tags in both tables have their earlier date in the first than in the second."""
+    if not all(table.has("tag") and table.has("date") for table in (one, other)):
+        return 0
+    dates = dict(islice(zip(map(identity, other["tag"]), other["date"], strict=True), _COMPARED))
+    pairs = ((cell, dates.get(identity(tag))) for tag, cell in zip(one["tag"], one["date"], strict=True))
+    lead = 0
+    for mine, theirs in islice(((mine, theirs) for mine, theirs in pairs if theirs), _COMPARED):
+        for order in ("dmy", "mdy"):
+            if (first := read_date(mine, order)) and (second := read_date(theirs, order)):
+                lead += (first < second) - (first > second)
+    return lead
 
 
 def _tags_in(table: Table) -> float:

@@ -18,7 +18,7 @@ def is_synthesis(text: str) -> bool:
     start = first_numbers(text, 4)
     if not start:
         return False
-    if _SIGNS.search(text[:100_000]) or _SWITCH.search(text):
+    if _SIGNS.search(text[:100_000]) or _SWITCH.search(text) or _settings_before_tags(text):
         return True
     return (
         len(start) == 4
@@ -30,16 +30,29 @@ def is_synthesis(text: str) -> bool:
     )
 
 
+def _settings_before_tags(text: str) -> int | None:
+    """In a file that is the tag section alone: 4 without the switch, and 5 or 6 with it."""
+    rows = [row for line in text[:20_000].split("\n") if (row := first_numbers(line, _RELEASE_FIELDS + 1))]
+    settings = 0
+    for row in rows:
+        if len(row) == _RELEASE_FIELDS:
+            switched = settings == 4 + rows[0][0] and rows[0][0] in (1, 2)
+            return settings if (settings == 4 or switched) and row[0] == 1 else None
+        settings += len(row)
+    return None
+
+
 def read_synthesis(text: str, source: Place, draft: Draft) -> None:
     numbers = Numbers(text, source, draft.reading)
-    start = _find_section(numbers, text)
+    settings = _settings_before_tags(text)
+    start = 0 if settings else _find_section(numbers, text)
     last_year, months = None, []
     if start:
         first_year = numbers.whole("the start year", 0, 9999)
         last_year = numbers.whole("the end year", first_year, 9999)
         months = numbers.numbers(numbers.whole("the number of seasons", 1, 366), "the months in a season", 0.01, 12)
     numbers.position = start
-    switch = numbers.whole("the switch for tags", 1, 2)
+    switch = 1 if settings == 4 else numbers.whole("the switch for tags", 1, 2)
     groups, events = numbers.whole("the number of tag groups", 1), numbers.whole("the number of recapture events", 0)
     mixing, tracked = numbers.whole("the mixing period", 0), numbers.whole("the periods to track", 0)
     numbers.numbers(switch - 1, "the least number of recaptures")

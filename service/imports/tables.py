@@ -1,4 +1,4 @@
-"""Finds the tables among a sheet's titles, notes and totals, and keeps only the columns that are used."""
+"""Finds the tables among a sheet's titles, notes and totals."""
 
 import re
 from array import array
@@ -12,6 +12,7 @@ from service.imports.headers import TIME_ROLES, Column, Header, Headers
 from service.imports.reading import Place, Reading
 
 _MOST_TITLE_ROWS, _MOST_TABLES = 200, 1000
+_SWEEP_ROWS, _MOST_LEVELS = 2000, 100
 _TOTALS = re.compile(r"(?:grand |sub-? ?)?tota(?:l|ls|le|les|lt|al|ux)\b.*|.* totals?:?|(?:sum|summe|gesamt|σ):?", re.I)
 _ALL = re.compile(r"(?:all|overall)(?: \w+)?:?", re.I)
 
@@ -47,6 +48,15 @@ class Table:
     @property
     def groups(self) -> list[str]:
         return sorted(role for role in self.roles if role.startswith("group:"))
+
+    def spare_columns(self) -> list[int]:
+        """Those that hold something, but have no role."""
+        taken = {column.index for column in self.roles.values()} | {p.index for p in self.header.periods}
+        taken |= {column.index for column in self.header.columns if column.mapped}
+        return [n for n, cells in self.cells.items() if n not in taken and not all(map(is_missing, set(cells)))]
+
+    def claim(self, index: int, role: str) -> None:
+        self.roles[role] = Column(index, self.header.names[index], role, 0)
 
     def subset(self, rows: Sequence[int]) -> "Table":
         cells = {index: [column[n] for n in rows] for index, column in self.cells.items()}
@@ -131,6 +141,8 @@ class TableFinder:
         first = text_of(filled[0])
         if first.startswith(("# ", "//")) or (first.startswith("#") and not table.header.has("tag")):
             return not re.fullmatch(r"#[A-Z/0]+[!?]?", first)
+        if re.fullmatch("(?:mean|average|avg|median)[.:]?", first, re.I) and table.header.periods:
+            return True
         if len(filled) == 1:
             return not has_digit(first) or (" " in first and any(map(str.isalpha, first)))
         if any(map(has_digit, filled)):
@@ -150,11 +162,9 @@ class TableFinder:
         self.tables.append(table)
         self._titles, self._width = [], len(header.names)
         self._seen = set()
-        # A matrix holds no personal details, and its columns may be known only by what is in them.
-        indices = range(self._width) if header.periods else sorted({column.index for column in header.columns})
         unique = {column.index for column in header.columns if column.role in ("tag", "id")}
-        table.cells = {index: [] for index in indices}
-        self._kept = [(index, table.cells[index], None if index in unique else {}) for index in indices]
+        table.cells = {index: [] for index in range(self._width)}
+        self._kept = [(index, cells, None if index in unique else {}) for index, cells in table.cells.items()]
         roles = (*TIME_ROLES, "history", "release", "released", "recovered")
         timed = sorted((c for c in header.columns if c.role in roles), key=lambda c: roles.index(c.role))
         self._anchors = [column.index for column in timed] or [0, 1]
@@ -175,7 +185,8 @@ class TableFinder:
         if not (table.header.has("tag") and not table.header.has("count", "released")):
             message = f"The row has {len(row)} cells, but the header has {self._width}. "
             self.reading.fault(self.source.at(line), message + "Put quotes round cells that hold the separator")
-        elif len(table.cells) < self._width and max(table.cells) == len(table.cells) - 1:
+        elif max(column.index for column in table.header.columns) < len(table.header.columns) < self._width:
+            # The columns that are used all come before those that may have split.
             return row
         else:
             self.reading.set_aside(self.source.at(line), "extra_cells")
@@ -189,10 +200,21 @@ class TableFinder:
 
     def _add(self, line: int, row: Sequence[Cell] | None) -> None:
         if row is not None:
-            self.tables[-1].lines.append(line)
+            lines = self.tables[-1].lines
+            lines.append(line)
             for index, column, shared in self._kept:
                 cell = row[index]
                 column.append(cell if shared is None else shared.setdefault(cell, cell))
+            if len(lines) % _SWEEP_ROWS == 0:
+                self._drop_varied_columns(self.tables[-1])
+
+    def _drop_varied_columns(self, table: Table) -> None:
+        """A column of few values may be known by them. One of names or notes only takes up memory."""
+        named = {column.index for column in table.header.columns}
+        for index, _, shared in self._kept if not table.header.periods else ():
+            if index not in named and len(shared or ()) > _MOST_LEVELS:
+                del table.cells[index]
+        self._kept = [kept for kept in self._kept if kept[0] in table.cells]
 
     def _without_header(self) -> None:
         """Bare numbers are a matrix if they run: year, number tagged, recoveries from the first year on."""

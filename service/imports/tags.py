@@ -4,10 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date
+from itertools import islice
 from typing import NamedTuple
 
 from estimation.spec.study import Fate
-from service.imports.cells import Level, identity, is_missing, yes_or_no
+from service.imports.cells import Cell, Level, identity, is_missing, squashed, yes_or_no
 from service.imports.draft import Batch, Draft
 from service.imports.result import Reason
 from service.imports.roles import UNITS, report_unused
@@ -16,6 +17,8 @@ from service.imports.tables import Table
 from service.imports.values import Traits, Values, When
 
 _ROUNDED = re.compile(r"\d[.,]\d+e\+\d+")
+# Databases and spreadsheets write an empty date as their day zero.
+_NO_RETURN = re.compile(r"(?:not|never|no)(?:yet)?re[ct]\w*|(?:still)?at(?:large|liberty)|0+|19000100|18991230")
 _MOST_UNKNOWN_FATES = 0.25
 _ENOUGH_ROWS = 20
 _TIMES = {side: [f"{side}_{unit}" for unit in UNITS] for side in ("release", "recovery")}
@@ -78,7 +81,7 @@ def _drop_traits_known_only_on_return(table: Table, combined: bool, draft: Draft
     if not combined:
         return
     returned = table["recovery_date" if table.has("recovery_date") else "recovery_year"]
-    at_large = [n for n, cell in enumerate(returned) if is_missing(cell)][:10_000]
+    at_large = list(islice((n for n, cell in enumerate(returned) if _means_no_return(cell)), 10_000))
     for role in ("age", *table.groups):
         if (
             at_large
@@ -87,6 +90,28 @@ def _drop_traits_known_only_on_return(table: Table, combined: bool, draft: Draft
             and all(is_missing(table[role][n]) for n in at_large)
         ):
             del table.roles[role]
+
+
+def _means_no_return(cell: Cell) -> bool:
+    return is_missing(cell) or yes_or_no(cell) is False or bool(_NO_RETURN.fullmatch(squashed(cell)))
+
+
+def _keys(table: Table, rows: Sequence[int]) -> Iterator[object]:
+    """None stands for an unreadable tag. Without tag numbers, a row stands for its tag."""
+    if not table.has("tag", "id"):
+        yield from ((table.place, n) for n in rows)
+        return
+    for cell in map(table["tag" if table.has("tag") else "id"].__getitem__, rows):
+        tag = identity(cell)
+        # The cell itself where it will do, so that a million strings are not held twice.
+        yield None if is_missing(tag) or ("e+" in tag and _ROUNDED.fullmatch(tag)) else cell if tag == cell else tag
+
+
+def _rows_with_returns(table: Table) -> list[int]:
+    when = table["recovery_date" if table.has("recovery_date") else "recovery_year"]
+    flags = table["recovered"] if table.has("recovered") else [""] * len(table)
+    absent, ticked = set(filter(_means_no_return, set(when))), set(filter(yes_or_no, set(flags)))
+    return [n for n, (cell, flag) in enumerate(zip(when, flags, strict=True)) if cell not in absent or flag in ticked]
 
 
 class _Tags:
@@ -98,22 +123,14 @@ class _Tags:
         self.counts = Counter[Batch]()
         self.first_rows: dict[Batch, tuple[Table, int]] = {}
         self.faulty_rows: set[tuple[int, int]] = set()
-        self.today = date.today().toordinal() + 1
-
-    def _keys(self, table: Table) -> Iterator[object]:
-        """None stands for an unreadable tag."""
-        role = "tag" if table.has("tag") else "id"
-        if not table.has(role):
-            yield from ((table.place, n) for n in range(len(table)))
-            return
-        for cell in table[role]:
-            tag = identity(cell)
-            yield None if is_missing(tag) or ("e+" in tag and _ROUNDED.fullmatch(tag)) else cell if tag == cell else tag
+        self.today, self.this_year = date.today().toordinal() + 1, date.today().year
 
     def _objection(self, when: When | None) -> Reason | None:
         if when is None:
             return "unreadable_date"
         if when.day and when.day > self.today:
+            return "future_date"
+        if when.time[0] > self.this_year + 1:
             return "future_date"
         last = self.reading.options.last_year
         return "after_last_year" if last and when.time[0] > last else None
@@ -122,7 +139,8 @@ class _Tags:
         times, traits = self.values.times(table, "release"), self.values.traits(table, per_tag=True)
         shared: dict[tuple[When, Traits], _Release] = {}
         reasons = Counter[Reason]()
-        for n, (tag, when, trait) in enumerate(zip(self._keys(table), times, traits, strict=True)):
+        returned = set(_rows_with_returns(table) if self.combined else ())
+        for n, (tag, when, trait) in enumerate(zip(_keys(table, range(len(table))), times, traits, strict=True)):
             reason = "unreadable_tag" if tag is None else self._objection(when) or (None if trait else "no_class")
             if reason or when is None or trait is None:
                 reasons[reason or "no_class"] += 1
@@ -133,7 +151,7 @@ class _Tags:
                     self.released.setdefault(tag, None)
             elif self.released.get(tag):
                 reasons["duplicate"] += 1
-                if not (self.combined and self._has_return(table, n)):
+                if n not in returned:
                     self.reading.set_aside(table.at(n), "duplicate")
             else:
                 if (when, trait) not in shared:
@@ -164,29 +182,32 @@ class _Tags:
             if reasons[reason] == len(table) > 0 or (len(table) >= _ENOUGH_ROWS and 2 * reasons[reason] > len(table)):
                 raise table.place.at(table.place.line, table.roles[role].index + 1).error(f"Most rows {problem}")
 
-    def _has_return(self, table: Table, n: int) -> bool:
-        cell = table["recovery_date" if table.has("recovery_date") else "recovery_year"][n]
-        if not is_missing(cell) and yes_or_no(cell) is not False:
-            return True
-        return table.has("recovered") and yes_or_no(table["recovered"][n]) is True
-
     def read_returns(self, table: Table) -> None:
         times = self.values.times(table, "recovery")
         fates, components = self.values.fates(table, flags=True), self.values.components(table)
         role = next((role for role in ("fate", "harvested", "alive") if table.has(role)), None)
-        total, strange = 0, []
-        for n, (tag, when) in enumerate(zip(self._keys(table), times, strict=True)):
-            if self.combined and (
-                (when is None and not self._has_return(table, n)) or (id(table), n) in self.faulty_rows
-            ):
-                continue
-            total += 1
+        rows: Sequence[int] = range(len(table))
+        if self.combined:
+            rows = [n for n in _rows_with_returns(table) if (id(table), n) not in self.faulty_rows]
+        total, unknown, strange = len(rows), 0, []
+        for n, tag in zip(rows, _keys(table, rows), strict=True):
+            when = times[n]
             if role and fates[n] is None and not is_missing(table[role][n]):
                 strange.append(n)
             if reason := self._return_objection(tag, when):
                 self.reading.set_aside(table.at(n), reason)
+                unknown += reason in ("unknown_tag", "unreadable_tag", "unreadable_date")
             elif when:
                 self._keep_earliest(tag, _Return(when, fates[n], components[n], table, n))
+        if unknown == total >= _ENOUGH_ROWS:
+            raise table.place.error(
+                "No return has both a readable date and a tag that is among the releases. Check that the tag "
+                "numbers are written alike, or name their column with the option 'columns', as tag=Header"
+            )
+        if self.combined and total == len(table) >= _ENOUGH_ROWS:
+            raise table.place.error(
+                "Every tag here came back, so this is a list of returns. Send the list of all releases with it"
+            )
         if len(strange) > max(1, _MOST_UNKNOWN_FATES * total):
             raise table.at(strange[0], role).error(
                 "This is not a known fate, nor are many others. Say what the codes mean with the option "

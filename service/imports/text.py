@@ -45,6 +45,10 @@ def _wide(content: bytes) -> str | None:
 
 
 def _code_page(sample: bytes) -> str:
+    # UTF-8 with a stray byte or two: a code page would garble all of its other accents.
+    text = sample.decode("utf-8", "replace")
+    if len(text) - len(text.encode("ascii", "ignore")) > 3 * text.count("\ufffd"):
+        return "utf-8"
     # Detectors misjudge a few accents among digits, so they are asked only about whole foreign words.
     runs = re.findall(rb"[\x80-\xff]+", sample)
     if 2 * sum(len(run) for run in runs if len(run) > 2) <= sum(map(len, runs)):

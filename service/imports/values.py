@@ -12,7 +12,7 @@ from estimation.spec.study import Fate
 from service.imports import cells as read
 from service.imports.calendar import Time
 from service.imports.cells import Cell, Level, is_missing, shown, squashed
-from service.imports.dates import PeriodName, make_date, month_number, read_date, read_period
+from service.imports.dates import PeriodName, make_date, month_number, read_date, read_period, read_span
 from service.imports.draft import Draft, Groups, class_of
 from service.imports.notation import date_orders, decimal_marks
 from service.imports.reading import Place
@@ -101,7 +101,7 @@ class Values:
         day: date | None
         if role.endswith("date"):
             day = read_date(key[0], self._order[table.place])
-            return When(self.calendar.on(day), day.toordinal()) if day else None
+            return When(self.calendar.on(day), day.toordinal()) if day else self._roughly(key[0])
         if table.has(role.replace("year", "month")):
             of_month = read.whole_number(key[2]) if len(key) > 2 else 15
             day = make_date(read.whole_number(key[0]), month_number(key[1]), of_month)
@@ -113,6 +113,12 @@ class Values:
                 PeriodName(name.year, int(season) - 1, self._seasons, name.split) if season <= self._seasons else None
             )
         return When(self.calendar.named(name, table.at(row, role))) if name else None
+
+    def _roughly(self, cell: Cell) -> When | None:
+        """'June 2002' or '2002' is as good as a date if all of it lies in one period."""
+        span = None if self.options.min_days_at_large else read_span(cell)
+        times = {self.calendar.on(day) for day in span or ()}
+        return When(times.pop()) if len(times) == 1 else None
 
     def sound_times(self, table: Table, side: str, rows: Iterable[int] | None = None) -> list[When | None]:
         """Times in a table of counts, where a row cannot be set aside without harm."""

@@ -14,7 +14,7 @@ from service.imports.reading import Place, Reading, printable
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 # Real sheets shrink about tenfold.
-_MOST_RATIO, _ALWAYS_SAFE = 200, 16 * 2**20
+_MOST_RATIO, _ALWAYS_SAFE = 100, 16 * 2**20
 _BASE_MEMORY = 192 * 2**20
 _DAMAGED = "The workbook is damaged or incomplete; save it again, or save its sheets as CSV"
 _STRAY = "If a stray cell lies far from the table, delete it"
