@@ -41,7 +41,7 @@ class RunChanges(Result):
     previous_run: int
     """The number of the last earlier run that succeeded."""
     flagged: bool
-    """There is a large move, a new warning, or a row that is newly on a bound or not identifiable."""
+    """For a large move, a new warning, a row newly on a bound or not identifiable, or a fit that did not converge."""
     estimates: list[Move]
     derived: list[Move]
     new_warnings: list[Notice]
@@ -60,7 +60,7 @@ def changes_between(previous_run: int, before: Json, after: Json, limits: LargeM
     )
     return RunChanges(
         previous_run=previous_run,
-        flagged=worrying or bool(warnings),
+        flagged=worrying or bool(warnings) or not after.get("converged", True),
         estimates=estimates,
         derived=derived,
         new_warnings=warnings,

@@ -11,7 +11,7 @@ _MOST_LISTED = 200
 # Wording, and the route that the optimiser took, are no part of the answer.
 _IGNORED = ("message", "suggests", "evaluations", "weakest_direction")
 # A rerun has the same inputs by digest, but not by id, and may have other libraries.
-_IGNORED_IN_PROVENANCE = ("engine", "libraries", "id", "version", "spec")
+_IGNORED_IN_PROVENANCE = ("engine", "libraries", "id", "version")
 
 
 class Tolerances(Result):

@@ -104,7 +104,9 @@ class Rerun:
         bundle, comparison = self.bundle, Comparison()
         result = outcome.to_dict() if isinstance(outcome, Result) else None
         comparison.add(bundle.job.status, "succeeded" if result else "failed", ("job", "status"))
+        seed = result["provenance"]["seed"] if result else None
         if bundle.result:
+            comparison.add(bundle.seed, seed, ("seed",))
             comparison.add(bundle.result, result, ("result",))
         elif bundle.job.error and isinstance(outcome, JobError):
             comparison.add(bundle.job.error.message, outcome.message, ("job", "error", "message"))
@@ -115,7 +117,7 @@ class Rerun:
             **vars(comparison),
             bundled_versions=bundle.versions,
             recomputed=result,
-            provenance=Provenance(seed=result and result["provenance"]["seed"]),
+            provenance=Provenance(seed=seed),
         )
 
 

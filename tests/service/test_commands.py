@@ -3,8 +3,9 @@ import socket
 
 import pytest
 
+from service.settings import Settings
 from tests.client import refused
-from tests.servers import Server, tagreturn
+from tests.servers import ROOT, Server, tagreturn
 
 
 def test_the_demo_prints_the_bass_estimates_and_ignores_the_environment(tmp_path):
@@ -12,6 +13,8 @@ def test_the_demo_prints_the_bass_estimates_and_ignores_the_environment(tmp_path
     assert done.returncode == 0, done.stderr
     # Jiang 2005, Table 3.6(b).
     assert re.search(r"F +fate harvested, year 1995 to 2003 +0\.235 +0\.007", done.stdout)
+    assert done.stdout.endswith(f"{tmp_path / 'bass-report.html'}\n")
+    assert '<figure id="plot-residuals">' in (tmp_path / "bass-report.html").read_text()
 
 
 @pytest.mark.parametrize(
@@ -44,3 +47,8 @@ def test_a_body_over_the_limit_is_refused_with_or_without_a_length(tmp_path):
     with Server(tmp_path, max_body_bytes=1000) as server:
         for body in (b" " * 1001, iter([b" " * 600] * 2)):
             assert refused(server.client.post("/v1/studies", content=body), 413) == {}
+
+
+def test_every_setting_is_documented():
+    documented = re.findall(r"^\| `TAGRETURN_(\w+)`", (ROOT / "docs/settings.md").read_text(), re.MULTILINE)
+    assert sorted(documented) == sorted(name.upper() for name in Settings.model_fields)

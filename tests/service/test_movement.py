@@ -32,6 +32,11 @@ def test_what_is_flagged(before, after, flagged):
     assert between(result(before), result(after)).flagged == flagged
 
 
+def test_a_fit_that_has_not_converged_is_flagged_every_time():
+    stuck = result(estimate(0.5), converged=False)
+    assert between(stuck, stuck).flagged
+
+
 def test_rows_pair_by_their_cells_and_not_by_position():
     before = result(estimate(1, year=2001), estimate(2, year=2002), estimate(3, year=[2003, 2004]))
     after = result(estimate(0, year=2000), estimate(3, year={"from": 2003, "to": 2005}), estimate(1, year=2001))
