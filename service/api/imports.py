@@ -36,7 +36,7 @@ class ImportQuery(ImportOptions):
 
 
 @router.post("/imports", response_model=Imported, openapi_extra={"requestBody": _BODY})
-async def import_study(request: Request, query: Annotated[ImportQuery, Query()], _: Agency) -> Response:
+async def import_study(request: Request, query: Annotated[ImportQuery, Query()]) -> Response:
     """Read a study from a file's bytes, or from several files in a form. Nothing is stored."""
     body = await read_body(request)
     return await run_in_threadpool(_answer, body, request.headers.get("content-type", ""), query)

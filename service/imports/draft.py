@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from estimation.spec.base import plain
+from estimation.spec.base import LARGEST, plain
 from estimation.spec.study import Fate, Study
 from service.imports.calendar import Calendar, Periods, Time
 from service.imports.cells import Level
@@ -162,6 +162,9 @@ class Draft:
         for (batch, *_), tally in self._recoveries.items():
             recovered[batch] += tally.total
         slack = max(1, _ADJUSTMENT * math.fsum(tally.total for tally in self.releases.values()))
+        for release in self.releases.values():
+            if release.total > LARGEST:
+                self.reading.fault(release.place, f"This release adds up to over {LARGEST:g} tags")
         for batch, total in recovered.items():
             release = self.releases[batch]
             if total <= release.total * (1 + _ROUNDING):

@@ -85,7 +85,7 @@ def _read_combined(table: Table, values: Values, draft: Draft) -> list[Batch | N
             row, before = first.setdefault((batch, exact[n]), (n, count))
             if row == n:
                 draft.release(batch, count, table.at(n, "released"))
-            elif count != before:
+            elif count not in (before, 0):
                 draft.reading.fault(
                     table.at(n, "released"),
                     f"This release has {count:.10g} tags here, but {before:.10g} on line {table.lines[row]}. If "
@@ -201,6 +201,8 @@ def _recover(table: Table, batches: Sequence[Batch | None], values: Values, draf
     for n in rows:
         batch, time = batches[n], times[n]
         for role, given in columns if batch and time else ():
+            if role and batch and time and time.time < batch.time and is_missing(table[role][n]):
+                continue
             place = table.at(n, role)
             count = values.count(table, table[role][n], place, recovered=True) if role else 1
             if (fate := given or fates[n]) is None and count:

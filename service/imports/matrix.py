@@ -90,6 +90,10 @@ def _is_nothing(cell: Cell) -> bool:
 
 def _recover(table: Table, rows: list[MatrixRow], values: Values, draft: Draft) -> None:
     columns = sorted(table.header.periods, key=lambda column: column.period)
+    for index in table.spare_columns():
+        name = table.header.names[index]
+        if columns[0].index < index < columns[-1].index and name[:1].isdigit():
+            raise table.place.at(table.place.line, index + 1).error(f"{shown(name)} is not a year of recovery")
     fates = column_fates(table, columns)
     grid = [[table.cells[column.index][row.n] for column in columns] for row in rows]
     names = [column.period for column in columns]

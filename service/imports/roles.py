@@ -70,6 +70,8 @@ def settle_roles(table: Table, reading: Reading) -> None:
             )
         table.roles[role] = best
     _prefer_day_caught(table)
+    if table.has("alive") and not table.roles["alive"].mapped and _describes_release(table, table.roles["alive"].index):
+        del table.roles["alive"]
     _find_by_contents(table, reading)
     for side in ("release_", "recovery_", ""):
         # Many fisheries call the fishing year a season.
@@ -104,6 +106,15 @@ def _prefer_day_caught(table: Table) -> None:
                 table.roles[f"recovery_{unit}"] = table.roles.pop(unit)
 
 
+def _describes_release(table: Table, index: int) -> bool:
+    """Whether a column stands before the date of recovery, and is filled in for tags that never came back."""
+    when = "recovery_date" if table.has("recovery_date") else "recovery_year"
+    if not (table.has("tag", "id") and table.has(when) and index < table.roles[when].index):
+        return False
+    at_large = sample(cell for cell, back in zip(table.cells[index], table[when], strict=True) if is_missing(back))
+    return any(fate_named(cell) or yes_or_no(cell) for cell in at_large)
+
+
 def _find_by_contents(table: Table, reading: Reading) -> None:
     """Under any name, a column of 'kept' and 'released' gives the fate: to drop it would overstate the harvest."""
     for index in table.spare_columns():
@@ -112,6 +123,8 @@ def _find_by_contents(table: Table, reading: Reading) -> None:
         if sides == {"release", "recovery"} and not (table.has("event") or table.header.periods):
             table.claim(index, "event")
         elif not (table.has("fate", "harvested", "alive") or words & {"release", "tagging", "tag"}):
+            if _describes_release(table, index):
+                continue
             fates = [fate_named(cell) for cell in cells if len(text_of(cell)) < 25]
             if set(fates) >= set(FATES) and 4 * fates.count(None) <= len(fates) == len(cells):
                 table.claim(index, "fate")

@@ -7,7 +7,7 @@ from itertools import islice
 from service.imports.cells import Cell, identity, is_missing, number, shown, squashed, yes_or_no
 from service.imports.dates import read_date, read_period
 from service.imports.reading import Reading
-from service.imports.roles import UNITS, event_sides, mostly, rename, sample
+from service.imports.roles import UNITS, event_sides, is_year, mostly, rename, sample
 from service.imports.tables import Table
 
 _COMPARED = 2000
@@ -103,6 +103,9 @@ def _is_status(table: Table, releases: list[int], recoveries: list[int]) -> bool
 
 def _pair_times(table: Table, others_recover: bool) -> None:
     """Beside 'release year', a plain 'year' is the year of recovery, and the other way round."""
+    both = table.has("released") and table.has("recovered") and not table.timed("release")
+    if both and table.has("release") and mostly(sample(table["release"]), is_year):
+        rename(table, "release", "release_year")
     for unit in ("date", "year"):
         if table.has(unit) and table.has(f"recovery_{unit}") and not table.timed("release"):
             _give_side(table, "release")

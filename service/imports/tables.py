@@ -13,7 +13,9 @@ from service.imports.reading import Place, Reading
 
 _MOST_TITLE_ROWS, _MOST_TABLES = 200, 1000
 _SWEEP_ROWS, _MOST_LEVELS = 2000, 100
-_TOTALS = re.compile(r"(?:grand |sub-? ?)?tota(?:l|ls|le|les|lt|al|ux)\b.*|.* totals?:?|(?:sum|summe|gesamt|σ):?", re.I)
+_TOTALS = re.compile(
+    r"(?:grand |sub-? ?)?tota(?:l|ls|le|les|lt|al|ux)\b.*|.* totals?:?|(?:sum|summ[ae]|suma|(?:ins)?gesamt|σ):?", re.I
+)
 _ALL = re.compile(r"(?:all|overall)(?: \w+)?:?", re.I)
 
 
@@ -110,14 +112,16 @@ class TableFinder:
         timed = any(has_digit(row[n]) for n in self._anchors if n < len(row))
         if not (table and timed and not after_gap and not self._titles):
             header = self.headers.recognise(row, self._above)
-            if header and (not (timed and table) or header.has(*TIME_ROLES)):
+            # A row of years is data, unless it is the lower half of a header and leaves its first columns blank.
+            data = timed if table else any(has_digit(row[n]) for n in sorted(self._anchors)[:1] if n < len(row))
+            if header and (not data or any(c.role in TIME_ROLES and row[c.index] for c in header.columns)):
                 self._open(line, header)
                 return
         filled = [cell for cell in row if cell != ""]
         if table is None:
             self._before.append((line, row))
             self._titles = [" ".join(map(text_of, filled))]
-        elif self._is_totals(table, row, filled[0], timed):
+        elif self._is_totals(table, row, filled[0]):
             table.totals.append((len(table), (line, row)))
             self.reading.set_aside(self.source.at(line), "totals")
         elif self._is_note(table, row, filled):
@@ -131,10 +135,11 @@ class TableFinder:
             if timed and table.header.has("tag") and not table.header.periods and self._anchors[0] < len(row):
                 self._seen.update(filter(has_digit, [row[self._anchors[0]]]))
 
-    def _is_totals(self, table: Table, row: Sequence[Cell], first: Cell, timed: bool) -> bool:
+    def _is_totals(self, table: Table, row: Sequence[Cell], first: Cell) -> bool:
         keys = [row[column.index] for column in table.header.columns if column.index < len(row)]
         if any(isinstance(cell, str) and _TOTALS.fullmatch(cell) for cell in keys):
             return True
+        timed = any(has_digit(row[n]) for n in self._anchors[: 1 if table.header.periods else None] if n < len(row))
         return not timed and isinstance(first, str) and bool(_TOTALS.fullmatch(first) or _ALL.fullmatch(first))
 
     def _is_note(self, table: Table, row: Sequence[Cell], filled: list[Cell]) -> bool:

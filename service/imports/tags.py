@@ -111,7 +111,10 @@ def _rows_with_returns(table: Table) -> list[int]:
     when = table["recovery_date" if table.has("recovery_date") else "recovery_year"]
     flags = table["recovered"] if table.has("recovered") else [""] * len(table)
     absent, ticked = set(filter(_means_no_return, set(when))), set(filter(yes_or_no, set(flags)))
-    return [n for n, (cell, flag) in enumerate(zip(when, flags, strict=True)) if cell not in absent or flag in ticked]
+    # Beside 'Recaptured: no', a date is the last on which the tag could have been seen.
+    denied = {flag for flag in set(flags) if yes_or_no(flag) is False and ticked}
+    pairs = enumerate(zip(when, flags, strict=True))
+    return [n for n, (cell, flag) in pairs if flag in ticked or not (cell in absent or flag in denied)]
 
 
 class _Tags:

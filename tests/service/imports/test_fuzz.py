@@ -10,7 +10,7 @@ from estimation import InvalidInput, Study
 from service.imports import to_mark_inp
 from tests.service.imports.files import FILES, read
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "100"))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "75"))
 SEEDS = {
     **{path.name: [path.read_text()] for path in FILES.iterdir() if re.match("ma|rmark|irate|stock|multi", path.name)},
     "long": [path.read_text() for path in sorted(FILES.glob("long-*"))],

@@ -54,6 +54,11 @@ def test_a_column_for_each_fate():
     assert recovered(imported) == {("2001", 2001, "harvested"): 30, ("2001", 2001, "released"): 3}
 
 
+def test_a_matrix_melted_with_its_empty_corner():
+    imported = read(TOGETHER[0].format("release_year", "N", "recovery_year", "count") + "2002,0,2001,NA\n")
+    assert (released(imported), recovered(imported)) == EXPECTED
+
+
 def test_quarters():
     imported = read(
         "year,quarter,tagged\n2001,2,500\n",

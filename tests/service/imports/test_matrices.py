@@ -43,6 +43,7 @@ SAVED = {
     "titles": "Perch, 2001-2003\nYear:,2004\n\n" + CLEAN + "\nSource: field books, 2004\n",
     "two-row header": "Release year,Number tagged,Recovery year,,\n,,2001,2002,2003\n" + ROWS,
     "totals": CLEAN + "Total,2800,30,60,85\nMean,933,30,30,28\n",
+    "all years": CLEAN + "All years,2800,30,60,85\n",
     "bare totals": CLEAN + ",2800,30,60,85\n",
     "total column": "year,N,2001,2002,2003,Total\n2001,1500,30,20,10,60\n2002,600,,40,25,65\n2003,700,,,50,50\n",
     **{
@@ -126,6 +127,7 @@ def test_a_wrong_total_is_reported():
         (CLEAN.replace(",", ";").replace(";30", ";1,234"), "could be 1234 or 1.234. Set the option 'decimal'"),
         (CLEAN + "2003,700,,,50\n", "line 5: This row is for the same release as file, line 4"),
         ("year,2001,2002,Total\n2001,30,20,50\n2002,,40,40\n", "No column gives the number tagged"),
+        (CLEAN.replace("2002,2003", "2OO2,2003"), "line 1, column 4: '2OO2' is not a year of recovery"),
         (HEADER, "no rows"),
         ("", "empty"),
         ("colour,shape\nred,round\n", "The layout is not recognised"),
