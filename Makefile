@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test lint format wheel-check
+.PHONY: demo serve test lint format wheel-check bench
 
 demo: .venv/.runtime
 	@$(BIN)/tagreturn demo
@@ -23,6 +23,9 @@ lint: .venv/.dev
 format: .venv/.dev
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+
+bench: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks $(PARTS)
 
 wheel-check: .venv/.dev
 	bash .ci/check-wheel

@@ -4,6 +4,7 @@ from estimation.analyses import AnalysisResult, analyse
 from estimation.comparison import ComparisonResult, compare
 from estimation.errors import Fault, InvalidInput
 from estimation.fitting import fit
+from estimation.limits import Limits, set_limits
 from estimation.results import Estimate, FitResult
 from estimation.retrospectives import RetrospectiveResult, retrospective
 from estimation.sensitivities import SensitivityResult, sensitivity
@@ -23,6 +24,7 @@ __all__ = [
     "Fault",
     "FitResult",
     "InvalidInput",
+    "Limits",
     "Model",
     "RetrospectiveResult",
     "SensitivityResult",
@@ -34,6 +36,7 @@ __all__ = [
     "fit",
     "retrospective",
     "sensitivity",
+    "set_limits",
     "simulate",
     "simulate_study",
     "sweep_designs",

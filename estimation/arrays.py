@@ -33,6 +33,12 @@ def add_rows(index: Ints, values: Floats, size: int) -> Floats:
     return np.bincount(flat, values.ravel(), size * batch).astype(float, copy=False).reshape(size, batch)
 
 
+def among(values: Ints, choices: Sequence[int]) -> Bools:
+    """`np.isin` for a few choices, at a tenth of its cost."""
+    found: Bools = (values == np.array(choices)[:, None]).any(axis=0)
+    return found
+
+
 def ratio(top: Floats | float, bottom: Floats) -> Floats:
     """top / bottom, and 0 where the bottom is not positive."""
     return top / np.where(bottom > 0, bottom, np.inf)

@@ -23,6 +23,7 @@ from estimation.inference.rivals import multi_start
 from estimation.inference.rows import RowMaker
 from estimation.inference.uncertainty import Uncertainty, observed_information
 from estimation.layout.layout import Layout
+from estimation.limits import check_size
 from estimation.progress import Progress, ProgressCallback
 from estimation.results import (
     Estimate,
@@ -60,7 +61,7 @@ def fit(study: StudyLike, model: ModelLike, *, progress: ProgressCallback | None
 
 def check(study: Study, model: Model, **options: Any) -> None:
     """Raise `InvalidInput` for what `fit` would refuse, without fitting."""
-    InferenceOptions.parse(options)
+    check_size("replicates", InferenceOptions.parse(options).replicates or 0, ("replicates",))
     check_model(study, model)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from estimation.errors import Fault, InvalidInput
 from estimation.fitting import ModelLike, Refit, StudyLike, about_refits, check_model, provenance, try_fit
+from estimation.limits import check_size
 from estimation.progress import Progress, ProgressCallback
 from estimation.results import FitProvenance, Notice, Result
 from estimation.spec.model import Model
@@ -14,7 +15,6 @@ from estimation.spec.options import Axis, SensitivityOptions
 from estimation.spec.parameters import PARAMETERS
 from estimation.spec.study import Study
 
-MOST_POINTS = 10_000
 _OPTIONS = ("hooking_mortality", "season_length")
 
 
@@ -56,8 +56,7 @@ def sensitivity(
 def check(study: Study, model: Model, **options: Any) -> SensitivityOptions:
     """Raise `InvalidInput` for what `sensitivity` would refuse."""
     settings = SensitivityOptions.parse(options)
-    if (size := math.prod(len(axis.values) for axis in settings.vary)) > MOST_POINTS:
-        raise InvalidInput([Fault(("vary",), f"The grid has {size:,} points; the limit is {MOST_POINTS:,}")])
+    check_size("grid_points", math.prod(len(axis.values) for axis in settings.vary), ("vary",))
     check_model(study, model)
     if faults := [fault for n, axis in enumerate(settings.vary) for fault in _faults(study, model, settings, n, axis)]:
         raise InvalidInput(faults)

@@ -94,7 +94,7 @@ class Counts:
         def by_channel(index: Ints, size: int, values: Floats) -> Floats:
             return add_rows(seen.channel * size + index, values, channels * size).reshape(channels, size, batch)
 
-        trials: Floats = layout.track_total[:, None]
+        trials: Floats = layout.track_total[:, None].astype(float)
         removed = None
         if layout.model.mixing_periods:
             early = seen.recovered * (at_large < layout.model.mixing_periods)

@@ -4,16 +4,13 @@ Steps are taken on the natural scale, because real maxima lie on bounds. Where t
 information misjudges the curvature, the last steps' changes in the score correct it (BFGS).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints
-from estimation.engine.likelihood import Evaluation
+from estimation.engine.likelihood import Evaluation, Likelihood
 from estimation.engine.step import apply, propose
-
-Objective = Callable[[Floats, Ints], Evaluation]
 
 # On gᵀ I⁻¹ g, which is the squared distance from the maximum in standard errors.
 TOLERANCE = 1e-8
@@ -21,6 +18,9 @@ MOST_EVALUATIONS = 400
 _MOST_DAMPING = 1e8
 _MEMORY = 3
 _SHORT_STEP = 1
+# A link flattens towards its ends, where Newton's step is wild. These are in the coefficient's units.
+_LONGEST_LINK_STEP = 3
+_LEAST_LINK_CURVATURE = 1e-6
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Maximum:
 
 
 def maximise(
-    objective: Objective,
+    likelihood: Likelihood,
     start: Floats,
     lower: Floats,
     upper: Floats,
@@ -57,15 +57,23 @@ def maximise(
     The last step, which is within the tolerance, is taken without an evaluation after it.
     """
     batch = len(start)
-    theta, live = np.clip(start, lower, upper), np.arange(batch)
-    height, score, information = at_start or objective(theta, live)
+    theta = np.clip(start, lower, upper)
+    live: Ints = np.arange(batch)
+    height, score, information = at_start or likelihood(theta, live)
     best = Maximum(theta, height, score, information, np.zeros(batch, bool), np.ones(batch, np.intp))
     lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
-    damping, secants = np.zeros(batch), list[tuple[Floats, Floats]]()
+    damping: Floats = np.zeros(batch)
+    secants: list[tuple[Floats, Floats]] = []
+    linked, unit = likelihood.layout.kind == "link", likelihood.layout.unit
     for evaluations in range(1, MOST_EVALUATIONS + 1):
         curvature = _corrected(information, secants)
+        box = lower, upper
+        if linked.any():
+            reach = np.where(linked, _LONGEST_LINK_STEP * unit / (1 + damping[:, None]), np.inf)
+            box = np.maximum(lower, theta - reach), np.minimum(upper, theta + reach)
+            curvature = curvature + np.diag(linked * _LEAST_LINK_CURVATURE / unit**2)
         with np.errstate(all="ignore"):
-            trial, distance, plain = propose(theta, score, curvature, lower, upper, damping, tolerance)
+            trial, distance, plain = propose(theta, score, curvature, *box, damping, tolerance, ~linked)
         possible = np.isfinite(height)
         done = possible & (distance < tolerance) & (plain | (distance < TOLERANCE))
         ends = done | ~possible | (damping >= _MOST_DAMPING) | (evaluations == MOST_EVALUATIONS)
@@ -83,11 +91,11 @@ def maximise(
             if ends.all():
                 break
             going = np.flatnonzero(~ends)
-            live, theta, trial, height, score = (a[going] for a in (live, theta, trial, height, score))
+            live, theta, trial, height, score = live[going], theta[going], trial[going], height[going], score[going]
             information, curvature, damping = information[going], curvature[going], damping[going]
             lower, upper, secants = lower[going], upper[going], [(a[going], b[going]) for a, b in secants]
 
-        found, move = objective(trial, live), trial - theta
+        found, move = likelihood(trial, live), trial - theta
         promised = np.abs(np.vecdot(move, score - 0.5 * apply(curvature, move)))
         noise = 1e-13 * (1 + np.abs(height))
         gain = found.log_likelihood - height + noise

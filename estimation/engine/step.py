@@ -20,8 +20,16 @@ class Step(NamedTuple):
 
 
 def propose(
-    theta: Floats, score: Floats, curvature: Floats, lower: Floats, upper: Floats, damping: Floats, tolerance: float
+    theta: Floats,
+    score: Floats,
+    curvature: Floats,
+    lower: Floats,
+    upper: Floats,
+    damping: Floats,
+    tolerance: float,
+    direct: Bools,
 ) -> Step:
+    """`direct` marks the coefficients that are values themselves, with no link."""
     diagonal = _diagonal(curvature)
     # With no curvature to go by, a coefficient that is pulled off its bound moves a little.
     diagonal = np.where(diagonal > 1e-200, diagonal, score**2 * 100 + 1e-200)
@@ -37,7 +45,7 @@ def propose(
     down, up = step < 0.1 * below, step > 0.1 * above
     if (down | up).any():
         # Scoring only ever nears a bound that empties cells, so a value about to vanish is sent there.
-        near = (plain | (distance < tolerance))[:, None]
+        near = (plain | (distance < tolerance))[:, None] & direct
         down &= near & (below * below * diagonal < 0.09) & (below < 0) & (score < 0)
         up &= near & (above * above * diagonal < 0.09) & (above > 0) & (score > 0)
         distance[(down | up).any(axis=1) & plain] = np.inf

@@ -16,6 +16,8 @@ from estimation.results import Bootstrap
 
 # With fewer of the refits converged, the rest are no fair sample.
 LEAST_CONVERGED = 0.8
+# Quantiles come from the first replicates, up to this many numbers in all.
+KEPT_VALUES = 10_000_000
 
 
 class Resampled(NamedTuple):
@@ -42,7 +44,8 @@ def bootstrap(
         found = refit(layout, counts, theta[0], progress)
         with np.errstate(all="ignore"):
             deviances.append(Residuals(layout, found.theta, drawn, counts).deviance()[found.converged])
-            values.append([rows(found.theta).value[:, found.converged] for rows in quantities])
+            if first * sum(len(rows.labels) for rows in quantities) < KEPT_VALUES or first < 1000:
+                values.append([rows(found.theta).value[:, found.converged] for rows in quantities])
         progress((first + counts.batch) / replicates)
     deviance, observed = np.concatenate(deviances), float(residuals.deviance()[0])
     usable = len(deviance) >= LEAST_CONVERGED * replicates and deviance.mean() > 1e-6

@@ -21,6 +21,7 @@ from estimation.results import Notice
 from estimation.spec.model import Measurement
 from estimation.spec.selector import CHANNEL_DIMENSIONS
 
+_MOST_ROWS = 20_000
 _FISHING = ("F", "selectivity")
 _DYING = (*_FISHING, "M", "survival")
 # Each value's parameters, which decide the dimensions that it is reported by, and its upper bound.
@@ -120,6 +121,12 @@ class Derived(Quantities):
         if parameters not in self._groups:
             self._groups[parameters] = self._group(parameters)
         first, ats = self._groups[parameters]
+        if not ats and len(self.layout.contexts.strata):
+            message = (
+                f"{name} takes over {_MOST_ROWS:,} values, so none is given. To get it, put a covariate into "
+                "classes, as a group of the releases."
+            )
+            self.notices.append(Notice(code="derived_omitted", message=message))
         components = self.layout.study.components if name == "component_share" else [None]
         for n, component in enumerate(components):
             extra = {} if component is None else {"component": component}
@@ -138,6 +145,8 @@ class Derived(Quantities):
             if "age" in effort:
                 keys += [row for season in self._seasons for row in season.effort.reshape(-1, len(strata))]
         first, group = group_rows(keys, len(strata))
+        if len(first) > _MOST_ROWS:
+            return first[:0], []
         order = np.lexsort([strata["age"][first], strata["year"][first]])
         ats = strata.describe(group, len(first), shown)
         return first[order], [ats[n] for n in order]

@@ -22,14 +22,14 @@ def multi_start(likelihood: Likelihood, found: Search, columns: Ints, se: Floats
 
     def same_as(one: Maximum) -> Bools:
         level = np.abs(ends.log_likelihood - one.log_likelihood) < SAME_HEIGHT
-        near: Bools = (np.abs(ends.theta - one.theta)[:, columns] <= se).all(axis=1)
+        near = np.asarray((np.abs(ends.theta - one.theta)[:, columns] <= se).all(axis=1))
         return ends.converged & level & near
 
     at_best = same_as(best)
     left, rivals = ends.converged & ~at_best, list[Rival]()
     none = np.full((2, likelihood.layout.size), np.nan)
     while left.any() and len(rivals) < _MOST_RIVALS:
-        top = ends.take(np.where(left, ends.log_likelihood, -np.inf).argmax(keepdims=True))
+        top = ends.take(np.where(left, ends.log_likelihood, -np.inf).argmax(0, keepdims=True))
         same = left & same_as(top)
         maker = RowMaker(top.theta, Uncertainty(likelihood, top.theta, top.information), False, 0, 0, 1, none, none)
         rows = maker.rows(ParameterValues(likelihood.layout))

@@ -7,6 +7,7 @@ import numpy as np
 from estimation.arrays import Floats, Ints
 from estimation.dual import Dual
 from estimation.layout.slots import Slots, SlotValues
+from estimation.limits import check_size
 
 
 class Frame:
@@ -24,7 +25,9 @@ class Frame:
         pairs, pair = np.unique(state * (spare + 1) + column[term, row, state], return_inverse=True)
         owner = pairs // (spare + 1)
         place = np.arange(len(pairs)) - np.searchsorted(owner, owner)
-        self.columns: Ints = np.full((place.max(initial=0) + 1, states), spare)
+        width = int(place.max(initial=0)) + 1
+        check_size("derivatives", width * states * max(map(len, tables.values())), ("model", "parameters"))
+        self.columns: Ints = np.full((width, states), spare)
         self.columns[place, owner] = pairs % (spare + 1)
 
         weight = slots.weights[term, stacked[row, state]]

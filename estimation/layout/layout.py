@@ -16,6 +16,7 @@ from estimation.layout.slots import UNKNOWN, Coefficient, Slot, Slots
 from estimation.layout.suitability import unsuitable
 from estimation.layout.table import Table
 from estimation.layout.tracks import Inflow, Tracks
+from estimation.limits import check_study_size
 from estimation.results import Notice
 from estimation.spec.dimensions import Dimensions
 from estimation.spec.model import Model
@@ -34,6 +35,7 @@ class Layout:
         self.study, self.model = study, model
         self.family = FAMILIES[model.family]
         self.parameters = PARAMETERS[model.family]
+        check_study_size(study, ("study",))
         dimensions = Dimensions(study)
         _refuse(list(unsuitable(study, model, dimensions)))
         if not any(release.count for release in study.releases):

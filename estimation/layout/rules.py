@@ -9,6 +9,7 @@ from estimation.arrays import Bools, Floats, Ints, group_rows
 from estimation.errors import Fault, Path
 from estimation.layout.slots import ONE, UNKNOWN, ZERO, Coefficient, Link, Slot
 from estimation.layout.table import FULLY_MIXED, At, Table
+from estimation.limits import check_size
 from estimation.results import Notice
 from estimation.spec.dimensions import listed
 from estimation.spec.model import Model, Rule, Split, split_name
@@ -65,6 +66,7 @@ class Resolver:
         if np.isnan(keys[:, needed]).any():
             return np.full(len(cells), UNKNOWN)
         first, group = group_rows(list(keys), len(cells))
+        check_size("rule_values", len(first), ("model", *path))
         occurs = np.bincount(group[needed], minlength=len(first)) > 0
         described = cells.take(needed).describe(group[needed], len(first), names)
         ats = [at if used else None for at, used in zip(described, occurs, strict=True)]
@@ -72,6 +74,7 @@ class Resolver:
             made = self._linked(parameter, rule, cells, needed, keys, first, ats)
         else:
             made = self._plain(parameter, rule, path, cells, keys[:, first], ats)
+        check_size("parameters", len(self.coefficients), ("model", *path))
         number = np.full(len(first), UNKNOWN)
         for n, slot in enumerate(made):
             if slot is not None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from estimation.errors import Fault, InvalidInput
 from estimation.fitting import FIT_FAILURES, ModelLike, StudyLike
+from estimation.limits import check_size
 from estimation.progress import Progress, ProgressCallback
 from estimation.results import Notice
 from estimation.simulation.contrasts import picked
@@ -17,8 +18,6 @@ from estimation.simulation.scenarios import applied
 from estimation.simulation.simulating import Chunk, Simulation
 from estimation.simulation.truth import TruthLike, parse_truth
 
-MOST_SCENARIOS = 2000
-MOST_REPLICATES = 20_000_000
 _CONFIRMED_AT_MOST = 6
 # A design whose fits fail more often than this has not reached its target, whatever the rest give.
 _MOST_LOST = 0.05
@@ -43,10 +42,9 @@ class Sweep:
         self._base = Simulation(design, truth, model, seed=settings.seed)
         axes = {field: values for field, values in settings.grid if values}
         count = len(settings.scenarios) * math.prod(map(len, axes.values()))
-        if count > MOST_SCENARIOS:
-            raise InvalidInput([Fault(("grid",), f"This makes {count:,} scenarios; the limit is {MOST_SCENARIOS:,}")])
-        if count * settings.replicates > MOST_REPLICATES:
-            raise InvalidInput([Fault(("replicates",), f"Over all scenarios, the limit is {MOST_REPLICATES:,}")])
+        check_size("grid_points", count, ("grid",))
+        check_size("replicates", count * settings.replicates, ("replicates",))
+        check_size("replicates", settings.confirm_replicates, ("confirm_replicates",))
         self._limit = settings.target and (settings.target.relative_se or settings.target.se)
         if self._limit and not settings.costs:
             raise InvalidInput([Fault(("costs",), "To find the cheapest design that reaches the target, give costs")])

@@ -8,7 +8,7 @@ from estimation.spec.base import LIST, SCALAR, Amount, Name, Number, Positive, S
 from estimation.spec.options import Confidence, Position, Seed
 from estimation.spec.selector import Selector
 
-Replicates = Annotated[int, *whole(0, 10_000_000)]
+Replicates = Annotated[int, *whole(0, 10**9)]
 YearCount = Annotated[int, *whole(1, 400)]
 Ages = Annotated[tuple[Amount, ...], Field(min_length=1, max_length=200)]
 Trips = Annotated[

@@ -11,6 +11,8 @@ from estimation.arrays import Floats
 from estimation.engine.refit import batch_size
 from estimation.errors import Fault, InvalidInput
 from estimation.fitting import ModelLike, StudyLike
+from estimation.inference.bootstrap import KEPT_VALUES
+from estimation.limits import check_size
 from estimation.progress import Progress, ProgressCallback
 from estimation.results import ModelSource, Notice, Source
 from estimation.simulation.options import SimulationOptions
@@ -27,8 +29,6 @@ Chunk = dict[str, Any]
 # A chunk is about this many Jacobian entries' worth of replicates: a fraction of a second.
 _CHUNK_ENTRIES = 3_000_000
 _MOST_CHUNKS = 2000
-# Quantiles come from the first replicates, up to this many numbers in all.
-_KEPT_VALUES = 10_000_000
 
 
 def simulate(
@@ -67,6 +67,7 @@ class Simulation:
         self.design = Study.parse(design, "design")
         self.truth_model, options = parse_truth(truth, options)
         self.options = SimulationOptions.parse(options)
+        check_size("replicates", self.options.replicates, ("replicates",))
         self._several = model is None
         given = [(("model",), model)] if model is not None else [(("models", n), m) for n, m in enumerate(models or ())]
         self._models = {place: Model.parse(spec, *place) for place, spec in given}
@@ -93,7 +94,7 @@ class Simulation:
         replicates = self.options.replicates
         entries = sum((len(t.layout.tags.state) + 20) * (t.layout.size + 1) for t in self.trials)
         size = max(_CHUNK_ENTRIES // entries, -(-replicates // _MOST_CHUNKS), 1)
-        kept = _KEPT_VALUES // sum(len(trial.labels) for trial in self.trials)
+        kept = KEPT_VALUES // sum(len(trial.labels) for trial in self.trials)
         return [
             {"number": n, "replicates": min(size, replicates - first), "keep": first < kept}
             for n, first in enumerate(range(0, replicates, size))

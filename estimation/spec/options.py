@@ -27,7 +27,7 @@ class InferenceOptions(Spec):
     """Inflate variances by this ĉ, or by the one estimated from the fit."""
     starts: Annotated[int, *whole(1, 1000)] = 1
     """Also climb from scattered starting values, and report rival maxima."""
-    replicates: Annotated[int, *whole(20, 100_000)] | None = None
+    replicates: Annotated[int, *whole(20, 1_000_000)] | None = None
     """Of the parametric bootstrap, which also tests the fit. 1,000 if `intervals` asks for it."""
     seed: Seed = 1
     covariance: Flag = False

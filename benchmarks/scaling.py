@@ -1,0 +1,58 @@
+"""How time and memory grow. Run as a module, it fits the largest study and prints its peak memory."""
+
+import resource
+import subprocess
+import sys
+
+from benchmarks.against_tmb import cpu, example, in_turn
+from benchmarks.tmb import Json
+from estimation import Model, Study, fit, simulate, simulate_study
+
+_COMPONENTS = ["line", "net", "pot", "seine", "trawl"]
+
+
+def large(releases: int) -> tuple[Study, Model]:
+    """60 years, 5 components and 303 parameters. Each release has its own retention, so that none can be merged."""
+    design = {
+        "years": {"first": 1, "last": 60},
+        "components": _COMPONENTS,
+        "releases": [
+            {"id": n, "period": 1 + n % 60, "count": 1000, "groups": {"tag": "single" if n % 7 else "double"}}
+            | {"covariates": {"length": 30 + n / releases}}
+            for n in range(releases)
+        ],
+    }
+
+    def model(f: Json, m: Json, retention: Json) -> Json:
+        kept = [{"where": {"tag": "double"}, "fixed": 1}, retention]
+        return {
+            "family": "instantaneous",
+            "parameters": {"F": f, "M": m, "retention": kept, "reporting": {"fixed": 0.5}},
+        }
+
+    study = simulate_study(design, model({"fixed": 0.04}, {"fixed": 0.15}, {"fixed": 0.8}))
+    return study, Model.parse(model({"by": ["year", "component"]}, {}, {"covariates": ["length"]}))
+
+
+def tenfold_releases() -> list[float]:
+    few, many = large(200), large(2000)
+    return in_turn(lambda: cpu(lambda: fit(*few)), lambda: cpu(lambda: fit(*many)), rounds=3)
+
+
+def tenfold_replicates() -> list[float]:
+    request = example("simulations/two-size")
+
+    def seconds(replicates: int) -> float:
+        return cpu(lambda: simulate(**request | {"replicates": replicates}))
+
+    return in_turn(lambda: seconds(10_000), lambda: seconds(100_000), rounds=3)
+
+
+def peak_megabytes() -> float:
+    return float(subprocess.run([sys.executable, "-m", __name__], capture_output=True, check=True).stdout)
+
+
+if __name__ == "__main__":
+    if not fit(*large(2000)).converged:
+        sys.exit("The large fit did not converge")
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
