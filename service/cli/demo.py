@@ -14,12 +14,14 @@ from service.settings import Settings
 from service.shipped import shipped
 
 
-def demo() -> None:
-    """Start a temporary server, fit the Maryland striped bass study through it, and print the estimates."""
+def demo(report: Annotated[Path, typer.Option(help="Where to leave the report.")] = Path("bass-report.html")) -> None:
+    """Fit the Maryland striped bass study on a temporary server, print the estimates, and leave a report."""
     import httpx
 
     from service.cli.server import Server
-    from service.cli.tables import print_fit
+    from service.cli.tables import print_report
+    from service.reports.building import build
+    from service.reports.parts import Subject
 
     study = json.loads((shipped("examples") / "studies/striped-bass.json").read_bytes())
     model = json.loads((shipped("examples") / "models/bass-ages.json").read_bytes())
@@ -34,12 +36,16 @@ def demo() -> None:
                 stored = client.post("/v1/studies", json=study).raise_for_status().json()
                 request = {"study": {"id": stored["id"]}, "model": model}
                 job = client.post("/v1/fits", json=request, headers={"Prefer": "wait=60"}).raise_for_status().json()
+                if job["status"] != "succeeded":
+                    stop(f"The fit is {job['status']}: {job['error']}")
+                page = client.get(f"/v1/jobs/{job['id']}/report").raise_for_status().content
         finally:
             server.stop()
             thread.join()
-    if job["status"] != "succeeded":
-        stop(f"The fit is {job['status']}: {job['error']}")
-    print_fit(job["result"], study["name"])
+    print_report(build(Subject("fit", job["result"], {"study": study})))
+    with starting():
+        report.write_bytes(page)
+    typer.echo(f"\nThe report, with plots, is {report.resolve()}")
 
 
 def examples(folder: Annotated[Path, typer.Argument(help="A folder to create.")] = Path("examples")) -> None:

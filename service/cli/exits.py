@@ -1,0 +1,23 @@
+"""How a job's command ends."""
+
+from enum import IntEnum
+from typing import NoReturn
+
+import typer
+
+
+class Exit(IntEnum):
+    FAILED = 1
+    BAD_INPUT = 2
+    UNUSABLE = 3
+    """There is a result, but it must not be used: no maximum, or no estimate."""
+    SERVER = 4
+    INTERRUPTED = 130
+
+
+def end(code: Exit, *messages: str) -> NoReturn:
+    from service.reports.words import clean
+
+    for message in messages:
+        typer.echo(f"tagreturn: {clean(message)}", err=True)
+    raise typer.Exit(code)

@@ -1,0 +1,1 @@
+"""What the report says for each kind of job."""

@@ -1,0 +1,40 @@
+"""Runs the examples of docs/clients.md as they are written there."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from estimation import fit
+from service.imports import UploadedFile, import_files
+from service.templates import TEMPLATES
+from tests.inputs import EXAMPLES, row
+from tests.servers import ROOT, environment
+
+RUNNERS = {"sh": ["sh"], "python": [sys.executable], "r": ["Rscript"]}
+
+
+def available(language):
+    if language == "r":
+        check = ["Rscript", "-e", "library(httr); library(jsonlite)"]
+        return shutil.which("Rscript") and subprocess.run(check, capture_output=True).returncode == 0
+    return language == "python" or (shutil.which("curl") and shutil.which("jq"))
+
+
+@pytest.mark.parametrize("language", RUNNERS)
+def test_the_example_prints_the_estimates_and_saves_the_report(language, embedded, tmp_path):
+    if not available(language):
+        pytest.skip("its tools are not installed")
+    [code] = re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs/clients.md").read_text(), re.DOTALL)
+    (tmp_path / "example").write_text(code)
+    (tmp_path / "examples").symlink_to(EXAMPLES)
+    settings = environment(url=str(embedded.base_url).rstrip("/")) | {"no_proxy": "127.0.0.1"}
+    command = [*RUNNERS[language], "example"]
+    done = subprocess.run(command, env=settings, cwd=tmp_path, capture_output=True, text=True, timeout=180)
+    assert done.returncode == 0, done.stderr
+    study = import_files([UploadedFile(None, (EXAMPLES / "files/matrix.csv").read_bytes())]).study
+    natural = row(fit(study, TEMPLATES["hoenig"].model({"reporting": "0.43"})).estimates, "M").estimate
+    assert str(natural)[:6] in done.stdout
+    assert f"<strong>{natural:.3f}</strong>" in (tmp_path / "report.html").read_text()
