@@ -17,7 +17,7 @@ from estimation.layout.layout import Layout
 SAME_HEIGHT = 1e-3
 _RESCUE_STARTS = 12
 # A climb this long suggests an awkward surface, which may have other maxima.
-_LONG_CLIMB = 25
+_LONG_CLIMB = 15
 _SMALL_ENOUGH_TO_RECHECK = 1_000_000
 
 

@@ -26,6 +26,7 @@ def cost_of(truth: Truth, costs: Costs) -> Cost:
         "observers": costs.per_observer_year and costs.per_observer_year * years * _coverage(truth),
         "years": costs.per_year * years,
     }
+    parts = {name: round(cost, 6) for name, cost in parts.items()}
     return Cost(total=sum(parts.values()), parts=parts, tags=layout.released.sum(), trips=trips, vessel_days=days)
 
 

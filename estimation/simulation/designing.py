@@ -28,6 +28,7 @@ def sweep_designs(
 ) -> DesignResult:
     """Judge each scenario and each point of the grid. `options` are the fields of `DesignOptions`."""
     sweep, whole = Sweep(design, truth, model, **options), Progress(progress)
+    sweep.check()
     chunks, rest = sweep.chunks(whole.part(0, 0.3)), whole.part(0.3, 1)
     outputs = ((chunk, sweep.run_chunk(chunk, rest.step(n, len(chunks)))) for n, chunk in enumerate(chunks))
     return sweep.combine(outputs, lambda _: whole(0.3))
