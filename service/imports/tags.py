@@ -42,7 +42,7 @@ class _Return(NamedTuple):
 def read_tags(releases: Sequence[Table], returns: Sequence[Table], draft: Draft) -> None:
     combined = any(table is releases[0] for table in returns)
     for table in releases:
-        _drop_traits_known_only_on_return(table, combined, draft)
+        _drop_traits_known_only_on_return(table, combined)
     for table in () if combined else returns:
         if not table.has("tag", "id"):
             raise table.place.error("No column gives the tag number. Name it with the option 'columns', as tag=Header")
@@ -76,7 +76,7 @@ def read_tags(releases: Sequence[Table], returns: Sequence[Table], draft: Draft)
         report_unused(table, {table.roles[role].index for role in roles if table.has(role)}, draft.reading)
 
 
-def _drop_traits_known_only_on_return(table: Table, combined: bool, draft: Draft) -> None:
+def _drop_traits_known_only_on_return(table: Table, combined: bool) -> None:
     """Grouping by one of these would put every recovery into a group with no other tags."""
     if not combined:
         return
