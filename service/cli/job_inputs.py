@@ -15,6 +15,7 @@ from service.cli.exits import Exit, end
 from service.cli.importing import import_paths
 from service.cli.templates import filled
 from service.json_text import decode_json
+from service.templates import TEMPLATES
 
 Json = dict[str, Any]
 
@@ -46,6 +47,9 @@ class Inputs:
         for pointer, message in faults[:_MOST_FAULTS]:
             part = max((known for known in self.places if f"{pointer}/".startswith(f"{known}/")), key=len, default="")
             lines.append(": ".join(filter(None, (self.places.get(part), pointer.removeprefix(part), message))))
+        template = any(place.partition(":")[0] in TEMPLATES for place in self.places.values())
+        if template and any("fate" in message for _, message in faults):
+            lines.append("With animals released alive, use the template jiang-release or jiang-ages-release")
         return lines + [f"and {len(faults) - _MOST_FAULTS:,} more"] * (len(faults) > _MOST_FAULTS)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import typer
+from typer.core import TyperCommand
 
 from service.cli import importing, templates
 
@@ -93,6 +94,10 @@ def _add(command: Command) -> None:
         options, import_options = ({name: given.pop(name) for name in names} for names in (command.options, reading))
         run(command.kind, inputs, options, import_options, **given)
 
+    class WithUsage(TyperCommand):
+        def collect_usage_pieces(self, ctx: Any) -> list[str]:
+            return ["[OPTIONS]", command.usage]
+
     about = _INPUTS if takes_study else "A JSON file, as POST /v1/analyses takes it."
     flags = {"inputs": Annotated[list[str], typer.Argument(metavar=command.usage, help=about)]}
     flags |= {name: _OPTIONS[name] for name in command.options} | _SHARED
@@ -104,7 +109,7 @@ def _add(command: Command) -> None:
     # Typer reads a command's flags from its signature.
     callback.__signature__ = inspect.Signature([*parameters, *reading.values()])  # type: ignore[attr-defined]
     callback.__annotations__ = {}
-    commands.command(command.name, help=command.help)(callback)
+    commands.command(command.name, help=command.help, cls=WithUsage)(callback)
 
 
 for _command in COMMANDS:

@@ -47,6 +47,8 @@ def run(
     inputs = gather(kind, arguments, options, reading, settings or ())
     with _progress_bar(kind) as progress:
         subject = _here(inputs, progress) if url is None else _on_server(inputs, url, key, progress)
+    if subject.job:
+        typer.echo(clean(f"The job's id is {subject.job['id']}"), err=True)
     shown = build(subject)
     if as_json:
         typer.echo(json.dumps(subject.result))

@@ -11,7 +11,7 @@ from rich.text import Text
 from service.reports import parts
 from service.reports.words import clean
 
-_PIPED_WIDTH = 130
+_PIPED_WIDTH, _LONGEST_REMARK = 130, 17
 
 
 def print_report(report: parts.Report) -> None:
@@ -31,9 +31,10 @@ def print_report(report: parts.Report) -> None:
         console.print(_text("\nAnswer", "bold"), _cards(report.cards), sep="\n")
     console.print()
     for sentence in report.answer:
-        console.print(_text(sentence))
+        console.print(_text(sentence), soft_wrap=not console.is_terminal)
     for warning in report.warnings:
-        console.print(_text(f"\nWarning ({warning['code']}): ", "bold yellow") + _text(warning["message"]))
+        label = _text(f"\nWarning ({warning['code']}): ", "bold yellow")
+        console.print(Text.assemble(label, _text(warning["message"])), soft_wrap=not console.is_terminal)
 
 
 def _text(content: str, style: str = "") -> Text:
@@ -43,16 +44,20 @@ def _text(content: str, style: str = "") -> Text:
 def _print_table(console: Console, source: parts.Table) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for n, heading in enumerate(source.headings):
-        if n in source.text_columns:
-            table.add_column(_text(heading), overflow="fold")
-        else:
-            # Folded, because a number that is cut short would still look like one.
-            width = max(len(row[n]) for row in source.rows)
-            table.add_column(_text(heading), justify="right", min_width=width, overflow="fold")
-    for row in source.rows:
-        table.add_row(*map(_text, row))
+        # A number stays whole, because one that is cut short would still look like a number.
+        cells = [] if n in source.text_columns else [row[n] for row in source.rows]
+        width = max(map(len, [*heading.split(), *cells]), default=1)
+        table.add_column(_text(heading), justify="right" if cells else "left", min_width=width, overflow="fold")
+    # Long remarks in the last column would squeeze the rest, so they go beneath.
+    remarks = dict[str, int]()
+    for *cells, last in source.rows:
+        if len(source.headings) - 1 in source.text_columns and len(last) > _LONGEST_REMARK:
+            last = f"[{remarks.setdefault(last, len(remarks) + 1)}]"
+        table.add_row(*map(_text, (*cells, last)))
     console.print(_text(f"\n{source.title}", "bold"))
     console.print(table, crop=False)
+    for remark, number in remarks.items():
+        console.print(_text(f"[{number}] {remark}"))
     if source.left_out:
         console.print(_text(f"{source.left_out} Write it with --tables."))
 

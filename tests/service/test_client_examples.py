@@ -6,12 +6,14 @@ import subprocess
 import sys
 
 import pytest
+from typer.testing import CliRunner
 
 from estimation import fit
+from service.cli.app import app
 from service.imports import UploadedFile, import_files
 from service.templates import TEMPLATES
 from tests.inputs import EXAMPLES, row
-from tests.servers import ROOT, environment
+from tests.servers import ROOT, Server, environment
 
 RUNNERS = {"sh": ["sh"], "python": [sys.executable], "r": ["Rscript"]}
 
@@ -23,14 +25,27 @@ def available(language):
     return language == "python" or (shutil.which("curl") and shutil.which("jq"))
 
 
-@pytest.mark.parametrize("language", RUNNERS)
-def test_the_example_prints_the_estimates_and_saves_the_report(language, embedded, tmp_path):
+@pytest.fixture(scope="module")
+def with_key(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("with-key")
+    with Server(folder) as server:
+        made = CliRunner().invoke(app, ["keys", "create", "--role", "write", "--data-dir", str(folder / "data")])
+        yield {"url": server.url, "key": made.stdout.strip()}
+
+
+@pytest.fixture
+def without_key(embedded):
+    return {"url": str(embedded.base_url).rstrip("/")}
+
+
+@pytest.mark.parametrize(("language", "server"), [("sh", "without_key"), *((name, "with_key") for name in RUNNERS)])
+def test_the_example_prints_the_estimates_and_saves_the_report(language, server, request, tmp_path):
     if not available(language):
         pytest.skip("its tools are not installed")
     [code] = re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs/clients.md").read_text(), re.DOTALL)
     (tmp_path / "example").write_text(code)
     (tmp_path / "examples").symlink_to(EXAMPLES)
-    settings = environment(url=str(embedded.base_url).rstrip("/")) | {"no_proxy": "127.0.0.1"}
+    settings = environment(**request.getfixturevalue(server)) | {"no_proxy": "127.0.0.1"}
     command = [*RUNNERS[language], "example"]
     done = subprocess.run(command, env=settings, cwd=tmp_path, capture_output=True, text=True, timeout=180)
     assert done.returncode == 0, done.stderr

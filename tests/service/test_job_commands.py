@@ -104,6 +104,7 @@ def test_a_fit_can_be_the_truth_and_a_study_can_be_piped_in(folder):
         (f"fit {HOENIG}", "Give a study"),
         (f"fit missing.csv {HOENIG}", "missing.csv: there is no such file or template"),
         (f"fit {MATRIX} hoenig", "Write hoenig:reporting=VALUE"),
+        (f"fit examples/studies/striped-bass-adults.json {HOENIG}", "use the template jiang-release"),
         (f"fit {MATRIX} brownie seber", "Give one model, not 2"),
         (f"fit {MATRIX} {HOENIG} --intervals exact", "--intervals: Input should be 'wald'"),
         (f"fit {MATRIX} {HOENIG} --set colour=red", "--set colour: Unknown field"),

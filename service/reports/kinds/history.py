@@ -28,6 +28,9 @@ def describe(subject: Subject, latest: Report | None) -> Report:
         when, version = words.moment(newest["finished_at"]), newest["study_version"]
         report.answer.insert(0, f"This is run {newest['number']}, of {when}, on version {version} of the study.")
         report.warnings[:0] = _cautions(result, newest)
+        # A comparison repeats only its best model's warnings, but any model's can flag a run.
+        new = (newest["changes"] or {}).get("new_warnings", ())
+        report.warnings += [one for one in new if one not in report.warnings]
     usable = [run for run in runs if run["converged"]]
     study = subject.latest.study if subject.latest else {}
     history = []
@@ -42,7 +45,7 @@ def describe(subject: Subject, latest: Report | None) -> Report:
         history += chart(
             "runs",
             "The latest estimate, from run to run",
-            "Each run's value for its own last year, with its interval.",
+            "Each run's value for the last year that it can estimate, with its interval.",
             list(_by_run(usable, study)),
         )
     report.charts = [*history, *(one for one in report.charts if one.name in ("mortality", "weights"))]
