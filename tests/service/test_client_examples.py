@@ -30,6 +30,7 @@ def with_key(tmp_path_factory):
     folder = tmp_path_factory.mktemp("with-key")
     with Server(folder) as server:
         made = CliRunner().invoke(app, ["keys", "create", "--role", "write", "--data-dir", str(folder / "data")])
+        assert made.exit_code == 0, made.output
         yield {"url": server.url, "key": made.stdout.strip()}
 
 
