@@ -75,6 +75,15 @@ def test_a_rate_for_a_closed_year_is_not_identifiable_and_not_counted():
     assert (len(result.estimates), result.parameter_count) == (14, 13)
 
 
+@pytest.mark.parametrize(
+    ("study", "model", "printed"),
+    [("striped-bass-adults", "bass-adults-yearly", 1.124), ("rock-lobster", "lobster-by-sex", 2.05)],
+)
+def test_the_printed_c_hat_is_the_deviance_over_its_degrees_of_freedom(study, model, printed):
+    deviance = fitted(study, model).goodness_of_fit.deviance
+    assert deviance.statistic / deviance.df == approx(printed, abs=0.01)
+
+
 def test_frusher_table_3_4():
     yearly = example("models/lobster")
     models = [yearly, yearly | {"parameters": yearly["parameters"] | {"F": {}}}, example("models/lobster-by-sex")]
