@@ -1,5 +1,6 @@
 """How a job's command ends."""
 
+import sys
 from enum import IntEnum
 from typing import NoReturn
 
@@ -19,5 +20,6 @@ def end(code: Exit, *messages: str) -> NoReturn:
     from service.reports.words import clean
 
     for message in messages:
-        typer.echo(f"tagreturn: {clean(message)}", err=True)
+        # Not typer.echo, which writes past a live progress bar and onto its line.
+        print(f"tagreturn: {clean(message)}", file=sys.stderr)
     raise typer.Exit(code)
