@@ -45,16 +45,14 @@ class Observations:
             raise InvalidInput(faults)
         number = {str(study.releases[n].id): r for r, n in enumerate(layout.contexts.releases.source.tolist())}
         position, channel = layout.calendar.position, cache(layout.channel)
-        rows = [
-            (number[str(row.release)], position[str(row.period)], channel(row.fate, row.component), row.count)
-            for row in study.recoveries
-            if row.count
-        ]
-        table = np.array(rows, float).reshape(-1, 4)
-        release, period, channels = table[:, :3].T.astype(np.intp)
+        rows = [row for row in study.recoveries if row.count]
+        release = np.array([number[str(row.release)] for row in rows], np.intp)
+        period = np.array([position[str(row.period)] for row in rows], np.intp)
+        channels = np.array([channel(row.fate, row.component) for row in rows], np.intp)
+        recovered = np.array([row.count for row in rows], float)
         reported = np.array([row.reported or 0 for row in study.planted_tags], float)
         caught = np.array([row.count or 0 for row in study.catches], float)
-        return cls(release, period, channels, table[:, 3:], reported[:, None], caught[:, None])
+        return cls(release, period, channels, recovered[:, None], reported[:, None], caught[:, None])
 
     def dense(self, shape: tuple[int, ...]) -> Floats:
         """Recoveries as (releases, periods, channels, batch), with repeated rows added up."""

@@ -24,6 +24,8 @@ from estimation.layout.layout import Layout
 # A batch is evaluated in pieces of about this many Jacobian entries.
 _PIECE = 400_000
 _ROUNDING = 1e-13
+# Late in a long study an expected count can be so small that its inverse overflows. It carries no information.
+_VANISHED = 1e-280
 _ROOT_TWO_PI = np.sqrt(2 * np.pi)
 
 
@@ -82,7 +84,7 @@ class _Terms:
         return Evaluation(np.where(sound, self.total, -np.inf), score, information)
 
     def _weight(self, expected: Floats, scale: Floats | float = 1) -> Floats:
-        weight = ratio(scale, expected)
+        weight = scale / np.where(expected > _VANISHED, expected, np.inf)
         return np.where(expected > 0, weight, self.empty_weight) if self.empty_weight else weight
 
     def _tags(self) -> None:

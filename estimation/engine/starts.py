@@ -16,6 +16,7 @@ _SCALES_RECOVERIES = {
     "brownie": "recovery",
     "seber": "reporting",
 }
+_TRIAL_Z = np.geomspace(0.05, 5, 40)
 _ORDINARY = {"selectivity": 0.85, "retention": 0.9, "reporting": 0.5, "shedding": 0.05, "recovery": 0.05}
 
 
@@ -63,10 +64,9 @@ def _decline(layout: Layout, counts: Counts) -> tuple[float, float]:
         return 0.5, 1e-3
     # The maximum-likelihood Z makes the expected mean time to recovery equal the observed one.
     times, step = np.unique(time, return_inverse=True)
-    grid = np.geomspace(0.05, 5, 40)
-    weight = np.exp(-np.outer(grid, times - times[0])) * np.bincount(step, exposed)
+    weight = np.exp(-np.outer(_TRIAL_Z, times - times[0])) * np.bincount(step, exposed)
     mean_time = weight @ times / weight.sum(axis=1)
-    z = float(np.interp(-(recovered @ time) / recovered.sum(), -mean_time, grid)) if len(times) > 1 else 0.5
+    z = float(np.interp(-(recovered @ time) / recovered.sum(), -mean_time, _TRIAL_Z)) if len(times) > 1 else 0.5
     return z, float(recovered.sum() / (exposed @ np.exp(-z * time) + 1e-300))
 
 
@@ -127,7 +127,7 @@ def _coefficients(layout: Layout, value: Floats) -> Floats:
     slots = layout.slots
     direct = slots.link == Link.NONE
     column = slots.columns[0, direct]
-    total, count = (np.bincount(column, part, slots.size + 1) for part in (np.nan_to_num(value[direct]), None))
+    total, count = (np.bincount(column, part, slots.size + 1) for part in (value[direct], None))
     theta = total / np.maximum(count, 1)
     if slots.linked:
         given = np.array([np.nan if slot.start is None else slot.start for slot in slots.slots])

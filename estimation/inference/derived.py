@@ -18,6 +18,7 @@ from estimation.layout.frame import Frame
 from estimation.layout.layout import Layout
 from estimation.layout.slots import ONE, ZERO
 from estimation.results import Notice
+from estimation.spec.dimensions import listed
 from estimation.spec.model import Measurement
 from estimation.spec.selector import CHANNEL_DIMENSIONS
 
@@ -64,6 +65,7 @@ class Derived(Quantities):
             self._add_rows(name)
         self._landed: list[tuple[float, float]] = []
         self._add_biomass()
+        self._note_year_lengths()
 
     def __call__(self, theta: Floats, hooking: float | None = None) -> Linearised:
         values = self._values(theta, self._hooking if hooking is None else hooking)
@@ -172,6 +174,19 @@ class Derived(Quantities):
                 self.notices.append(Notice(code="unused_data", message=message))
         if chosen:
             self._blocks.append(_Block("biomass", np.array(chosen)))
+
+    def _note_year_lengths(self) -> None:
+        calendar = self.layout.calendar
+        years, year = np.unique(calendar.year, return_inverse=True)
+        lengths = np.bincount(year, calendar.duration.sum(axis=0))
+        if odd := [
+            f"{y:.0f} ({length:.2f})" for y, length in zip(years, lengths, strict=True) if abs(length - 1) > 0.1
+        ]:
+            message = (
+                f"The periods of some years do not add up to one year: {listed(odd)}. Z, survival and the other "
+                "derived values there are for that length of time. If that is not meant, check the durations."
+            )
+            self.notices.append(Notice(code="year_length", message=message))
 
     def _varies_with(self) -> set[str]:
         return {"year", *self.layout.model.dimensions(*_DYING), *self.layout.calendar.dimensions}

@@ -10,6 +10,8 @@ from estimation.spec.dimensions import listed
 
 _WEAK, _SERIOUS = 30, 100
 _LACK_OF_FIT = 0.01
+# With thousands of cells, a misfit that would widen errors by under 5% is significant too.
+_HARMLESS_C_HAT = 1.1
 # A maximum this near the best, in log-likelihood, is also supported by the data.
 _NEAR_RIVAL = 4
 
@@ -79,17 +81,18 @@ def about_conditioning(conditioning: Conditioning) -> Iterator[Notice]:
 
 def about_goodness(goodness: Goodness, inflated: bool) -> Iterator[Notice]:
     p_value = goodness.pearson_pooled.p_value
-    if not inflated and p_value is not None and p_value < _LACK_OF_FIT:
+    if not inflated and p_value is not None and p_value < _LACK_OF_FIT and (goodness.c_hat or 0) > _HARMLESS_C_HAT:
         yield Notice(
             code="lack_of_fit",
             message=f"The recoveries vary more than the model allows (ĉ = {goodness.c_hat:.2f}), so the "
-            'standard errors are too small. Improve the model, or refit with "c_hat": "estimate".',
+            "standard errors are too small. Improve the model, or widen them by setting 'c_hat' to 'estimate'.",
         )
     if goodness.patterns:
         worst = max(goodness.patterns, key=lambda pattern: abs(pattern.z))
         yield Notice(
             code="residual_pattern",
-            message=f"At {describe_at(worst.at)}: {worst.suggests} See goodness_of_fit.patterns.",
+            message=f"{worst.suggests} ({describe_at(worst.at)}: {worst.observed:,.0f} recoveries, where "
+            f"{worst.expected:,.0f} were expected.)",
         )
 
 

@@ -62,6 +62,8 @@ class Quantities(ABC):
         with np.errstate(all="ignore"):
             quantity = self(theta)
             variance = uncertainty.variance(quantity)
+            # Where the parts of a constant cancel, rounding is all that is left.
+            variance[variance < (1e-12 * quantity.value) ** 2] = 0
             size = self._slope(quantity.value, np.maximum(np.abs(quantity.value), self.traits.unit))
             identifiable = uncertainty.identifiable(quantity) & (variance <= (VAGUE * size) ** 2)
             se = np.sqrt(variance * c_hat + self.outside_variance(theta))

@@ -61,7 +61,7 @@ class RowMaker:
         own = ~np.isnan(limits).any(axis=0)
         (lower[own], upper[own]), method[own] = limits[:, own], "profile"
         se = np.where(held & (se[:, 0] == 0), np.nan, se[:, 0])
-        fixed = ~gradient.any(axis=(0, 2)) & (se == 0) & (quantities.traits.link[:, 0] == 0)
+        fixed = (se == 0) & (quantities.traits.link[:, 0] == 0)
         numbers = np.array([value[:, 0] + 0.0, se, lower, upper])
         numbers[1:, fixed | (not self.converged)] = np.nan
         numbers[:, ~known] = np.nan

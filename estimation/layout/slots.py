@@ -75,11 +75,12 @@ class Slots:
         self.weights: Floats = padded[:, :, 1].T.astype(float)
         self.offset = np.array([slot.offset for slot in slots], float)
         self.link = np.array([slot.link for slot in slots])
+        self._parameter = np.array([slot.parameter for slot in slots])
         self.linked = bool(self.link.any())
         self.reported = np.flatnonzero([slot.at is not None for slot in slots])
 
     def of(self, parameter: str) -> Ints:
-        return np.flatnonzero([slot.parameter == parameter for slot in self.slots])
+        return (self._parameter == parameter).nonzero()[0]
 
     def values(self, theta: Floats) -> SlotValues:
         """Every slot's value, for θ of shape (batch, coefficients)."""

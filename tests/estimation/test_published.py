@@ -66,6 +66,7 @@ def test_frusher_table_3_6_lobster():
     assert natural.se == approx(0.13, abs=0.01)
     males = [row(result.derived, "exploitation", year=year, sex="male").estimate for year in range(1993, 1998)]
     assert males == approx([0.64, 0.64, 0.71, 0.63, 0.38], abs=0.007)
+    assert "year: 1992 (0.36). " in next(w.message for w in result.warnings if w.code == "year_length")
 
 
 def test_a_rate_for_a_closed_year_is_not_identifiable_and_not_counted():

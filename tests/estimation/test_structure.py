@@ -182,6 +182,22 @@ def test_absolute_effort_makes_f_a_catchability():
     assert row(result.derived, "total_F", year=5).estimate == approx(0.6, rel=1e-3)
 
 
+def test_a_study_so_long_that_late_cells_underflow():
+    study = matrix_study([1000, 1000], [[450, 45, 5] + [0] * 397, [430, 50, 4]])
+    short = matrix_study([1000, 1000], [[450, 45, 5] + [0] * 27, [430, 50, 4]])
+    result, same = (fit(s, instantaneous(F={})) for s in (study, short))
+    assert result.converged
+    assert (result.estimates[0].estimate, result.estimates[0].se) == approx(
+        (same.estimates[0].estimate, same.estimates[0].se)
+    )
+
+
+def test_a_share_that_the_model_makes_constant_is_fixed():
+    study = expected(design(components=["a", "b", "c"]), instantaneous(), constant(F=0.1))
+    shares = [r for r in fit(study, instantaneous()).derived if r.parameter == "component_share"]
+    assert {(round(r.estimate, 9), r.se, r.status) for r in shares} == {(round(1 / 3, 9), None, "fixed")}
+
+
 def test_apportioning_by_time_spreads_a_years_effort_over_its_open_segments():
     def study(early, late):
         halves = {"a": [{"duration": 0.2, "effort": early}], "b": [{"duration": 0.6, "effort": late}, CLOSED]}
