@@ -39,6 +39,8 @@ SAVED = {
     "decimal commas": CLEAN.replace(",", ";").replace("30", "30,0").replace("1500", "1.500,0"),
     **{f"thousands {n}": CLEAN.replace("1500", n) for n in ('"1,500"', "1 500", "1\u00a0500", "1'500", "1.5e3")},
     "thousands point": CLEAN.replace(",", ";").replace("1500", "1.500"),
+    "full-width letters": "ｙｅａｒ,ｔａｇｇｅｄ,２００１,2002,2003\n" + ROWS.replace("1500", "１５００"),
+    "a stray byte in UTF-8": "Perch, Année 2001 ".encode() + b"\x96 2003\n" + CLEAN.encode(),
     "upper case": "RELEASEYEAR,NUMBER TAGGED,2001,2002,2003\n" + ROWS,
     "titles": "Perch, 2001-2003\nYear:,2004\n\n" + CLEAN + "\nSource: field books, 2004\n",
     "two-row header": "Release year,Number tagged,Recovery year,,\n,,2001,2002,2003\n" + ROWS,
