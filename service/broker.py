@@ -20,9 +20,9 @@ log = logging.getLogger(__name__)
 
 def celery_app(settings: Settings, **transport: float) -> Celery:
     app = Celery("tagreturn", broker=settings.broker, set_as_current=False, fixups=[])
-    polling = {} if settings.redis_url else {"polling_interval": 0.005}
     app.conf.update(
-        broker_transport_options=polling | transport,
+        broker_transport=None if settings.redis_url else "service.memory_broker:Transport",
+        broker_transport_options=transport,
         task_ignore_result=True,
         task_publish_retry=False,
         worker_enable_remote_control=False,

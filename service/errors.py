@@ -47,5 +47,31 @@ class KeyReused(Refusal):
     status, code = 422, "idempotency_key_reused"
 
 
+class LimitReached(Refusal):
+    status, code = 409, "limit_reached"
+
+
+class RateLimited(Refusal):
+    status, code = 429, "rate_limited"
+
+
+class QueueFull(Refusal):
+    status, code = 429, "queue_full"
+
+
+class NotReady(Refusal):
+    status, code = 503, "not_ready"
+
+    def __init__(self, detail: str) -> None:
+        super().__init__(detail, headers={"Retry-After": "5"})
+
+
+class StorageFull(Refusal):
+    status, code = 507, "storage_full"
+
+    def __init__(self) -> None:
+        super().__init__("The server's disk is full, and nothing was stored. Tell its operator")
+
+
 class CannotStart(Exception):
     """The set-up is wrong. The message says what to do."""

@@ -24,13 +24,38 @@ class Settings(BaseSettings):
     redis_url: SecretStr | None = None
     concurrency: PositiveInt | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["json", "text"] = "json"
 
     lease_seconds: PositiveFloat = 15
     sweep_seconds: PositiveFloat = 1
     max_attempts: PositiveInt = 4
     max_job_seconds: PositiveFloat = 6 * 3600
     max_wait_seconds: PositiveFloat = 120
+
     max_body_bytes: PositiveInt = 128 * 2**20
+    max_json_bytes: PositiveInt = 64 * 2**20
+    max_json_items: PositiveInt = 6_000_000
+    max_nesting: int = Field(64, ge=8, le=64)
+    max_rows: PositiveInt = 500_000
+    max_import_rows: PositiveInt = 2_000_000
+    max_import_cells: PositiveInt = 40_000_000
+    max_unpacked_bytes: PositiveInt = 512 * 2**20
+
+    # One for each field of `estimation.Limits`, which is not imported, so that the command line starts quickly.
+    max_releases: PositiveInt = 20_000
+    max_periods: PositiveInt = 2_000
+    max_components: PositiveInt = 200
+    max_cells: PositiveInt = 20_000_000
+    max_parameters: PositiveInt = 3_000
+    max_rule_values: PositiveInt = 100_000
+    max_derivatives: PositiveInt = 30_000_000
+    max_replicates: PositiveInt = 10_000_000
+    max_grid_points: PositiveInt = 5_000
+
+    max_queued_jobs: PositiveInt = 10_000
+    max_requests_per_second: PositiveFloat = 1000
+    max_assessments: PositiveInt = 1000
+    max_webhooks: PositiveInt = 20
 
     cors_origins: Annotated[tuple[str, ...], NoDecode] = ()
     refit_quiet_seconds: float = Field(2, ge=0, le=86_400)
@@ -72,8 +97,12 @@ class Settings(BaseSettings):
     def database(self) -> URL:
         if self.database_url:
             return make_url(self.database_url.get_secret_value()).set(drivername="postgresql+psycopg")
-        return URL.create("sqlite", database=str(self.data_dir / "tagreturn.sqlite3"))
+        return URL.create("sqlite", database=str(self.embedded_file))
+
+    @property
+    def embedded_file(self) -> Path:
+        return self.data_dir / "tagreturn.sqlite3"
 
     @property
     def broker(self) -> str:
-        return self.redis_url.get_secret_value() if self.redis_url else "memory://"
+        return self.redis_url.get_secret_value() if self.redis_url else "memory://localhost"

@@ -1,5 +1,7 @@
 """Short ways to use the API in tests."""
 
+from prometheus_client.parser import text_string_to_metric_families
+
 from tests.inputs import example
 
 WAIT = {"Prefer": "wait=100"}
@@ -35,6 +37,26 @@ def result_of(api, plural, request):
 def runs(api, id):
     """An assessment's runs, oldest first."""
     return api.get(f"/v1/assessments/{id}/runs").raise_for_status().json()["items"][::-1]
+
+
+def every(api, path, **filters):
+    """The items of all pages."""
+    items, cursor = [], {}
+    while True:
+        page = api.get(f"/v1/{path}", params={"limit": 1000, **filters, **cursor}).raise_for_status().json()
+        items += page["items"]
+        if not page["next_cursor"]:
+            return items
+        cursor = {"cursor": page["next_cursor"]}
+
+
+def metric(api, name, **labels):
+    """The sum of the samples that have these labels. There must be one."""
+    families = text_string_to_metric_families(api.get("/metrics").raise_for_status().text)
+    samples = [sample for family in families for sample in family.samples if sample.name == name]
+    values = [sample.value for sample in samples if labels.items() <= sample.labels.items()]
+    assert values, (name, labels)
+    return sum(values)
 
 
 def append(api, id, **addition):

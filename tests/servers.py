@@ -14,6 +14,7 @@ from itertools import count
 from pathlib import Path
 
 import httpx
+import psutil
 import psycopg
 import redis
 
@@ -194,6 +195,10 @@ class Worker(Process):
     def __init__(self, folder, *arguments, **settings):
         log = Path(folder) / f"worker-{time.monotonic_ns()}.log"
         super().__init__([*TAGRETURN, "worker", *arguments], log, env=environment(**{"concurrency": 1, **settings}))
+
+    def children(self):
+        """The processes that run jobs."""
+        return [child for queue in psutil.Process(self.process.pid).children() for child in queue.children()]
 
 
 class Deployment:

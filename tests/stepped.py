@@ -5,6 +5,7 @@ import threading
 
 import uvicorn
 
+from estimation import Limits, set_limits
 from service.api.app import create_app
 from service.context import Context
 from service.settings import Settings
@@ -47,3 +48,4 @@ class Stepped:
         self._server.should_exit = True
         self._thread.join()
         self.database.engine.dispose()
+        set_limits(Limits())

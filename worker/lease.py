@@ -3,12 +3,14 @@
 import logging
 import threading
 import time
+from contextvars import copy_context
 from typing import Self
 
 from sqlalchemy.exc import SQLAlchemyError
 
 from service.context import Context
 from service.store import tasks
+from service.store.jobs import JobError
 from service.store.tasks import Claim
 
 # Also how soon progress shows and a cancellation is noticed.
@@ -18,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 class Revoked(Exception):
-    """The job was cancelled, or the task now belongs to another worker."""
+    """The job was cancelled or ran out of time, or the task now belongs to another worker."""
 
 
 class OutOfTime(Exception):
@@ -27,6 +29,11 @@ class OutOfTime(Exception):
 
 class ShuttingDown(Exception):
     pass
+
+
+def out_of_time(context: Context) -> JobError:
+    limit = context.settings.max_job_seconds
+    return JobError(code="time_limit", message=f"The job ran past the limit of {limit:g} seconds.")
 
 
 class Lease:
@@ -40,7 +47,7 @@ class Lease:
         self._over = threading.Event()
 
     def __enter__(self) -> Self:
-        threading.Thread(target=self._beat, name="lease", daemon=True).start()
+        threading.Thread(target=copy_context().run, args=(self._beat,), name="lease", daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -60,7 +67,10 @@ class Lease:
         seconds = self._context.settings.lease_seconds
         while not self._revoked and not self._over.wait(min(_BEAT_SECONDS, seconds / 4)):
             try:
-                with self._context.database.write() as db:
+                with self._context.database.write(durable=False) as db:
+                    if time.monotonic() > self._deadline:
+                        # So that the job ends on time even inside one long computation.
+                        tasks.fail(db, self._claim, out_of_time(self._context))
                     self._revoked = not tasks.renew(db, self._claim, seconds, self._progress)
             except SQLAlchemyError as error:
-                log.warning("Could not renew the lease on job %s (%s)", self._claim.job_id, type(error).__name__)
+                log.warning("Could not renew the lease (%s)", type(error).__name__)

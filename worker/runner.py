@@ -7,22 +7,22 @@ from collections.abc import Callable
 from functools import partial
 
 from sqlalchemy import Connection
-from sqlalchemy.exc import InterfaceError, OperationalError, TimeoutError
 
 from estimation import InvalidInput
 from estimation.progress import ProgressCallback
+from service import logs
 from service.broker import Queue
 from service.bundles.rerunning import RUNNABLE
 from service.context import Context
 from service.jobs.inputs import with_origins
 from service.store import jobs, tasks
+from service.store.database import UNAVAILABLE, is_full
 from service.store.jobs import JobError
 from service.store.tasks import Claim
-from worker.lease import Lease, OutOfTime, Revoked, ShuttingDown
+from worker.lease import Lease, OutOfTime, Revoked, ShuttingDown, out_of_time
 
 # Stores a task's outcome, and returns the number of tasks that this added, if any.
 Outcome = Callable[[Connection, Claim], int | None]
-_DATABASE_DOWN = (InterfaceError, OperationalError, TimeoutError)
 _RETRY_SECONDS = 0.5
 
 log = logging.getLogger(__name__)
@@ -32,16 +32,22 @@ def work(context: Context, queue: Queue) -> None:
     if context.stopping.is_set():
         return
     try:
-        claim = tasks.claim(context.database, queue, context.settings.lease_seconds)
-        if claim is None:
-            return
-        with Lease(context, claim) as lease:
-            added = _store(context, claim, _attempt(context, claim, lease.report))
-    except _DATABASE_DOWN as error:
+        if claim := tasks.claim(context.database, queue, context.settings.lease_seconds):
+            with logs.about(job_id=claim.job_id, agency=claim.agency_id, step=claim.step, attempt=claim.attempt):
+                _run(context, claim)
+    except UNAVAILABLE as error:
         log.warning("The database cannot be used; the sweeper will offer the task again (%s)", type(error).__name__)
-        return
-    context.on_task_end()
-    context.doorbell.ring(queue, added or 0)
+
+
+def _run(context: Context, claim: Claim) -> None:
+    start = time.monotonic()
+    with Lease(context, claim) as lease:
+        added, ended = _store_or_fail(context, claim, _attempt(context, claim, lease.report))
+    if ended:
+        context.on_job_end(claim.job_id)
+    context.doorbell.ring(claim.queue, added)
+    with logs.about(seconds=round(time.monotonic() - start, 4)):
+        log.log(logging.INFO if ended else logging.DEBUG, "The %s %s", claim.kind, "has ended" if ended else "goes on")
 
 
 def _attempt(context: Context, claim: Claim, progress: ProgressCallback) -> Outcome:
@@ -49,18 +55,18 @@ def _attempt(context: Context, claim: Claim, progress: ProgressCallback) -> Outc
         return _compute(context, claim, progress)
     except (Revoked, ShuttingDown):
         return tasks.give_back
-    except _DATABASE_DOWN:
+    except UNAVAILABLE:
         raise
     except OutOfTime:
-        limit = context.settings.max_job_seconds
-        error = JobError(code="time_limit", message=f"The job ran past the limit of {limit:g} seconds.")
+        error = out_of_time(context)
     except InvalidInput as invalid:
         error = JobError.invalid(invalid)
     except MemoryError:
         error = JobError(code="out_of_memory", message="The job needs more memory than its worker has.")
     except Exception:
-        log.exception("Job %s failed", claim.job_id)
+        log.exception("The engine failed")
         error = JobError(code="internal_error", message="The engine failed. The worker's log has the details.")
+    log.warning("The %s failed (%s)", claim.kind, error.code)
     return partial(tasks.fail, error=error)
 
 
@@ -85,13 +91,28 @@ def _compute(context: Context, claim: Claim, progress: ProgressCallback) -> Outc
     return partial(tasks.succeed, result=with_origins(result, request).model_dump_json())
 
 
-def _store(context: Context, claim: Claim, outcome: Outcome) -> int | None:
-    """Outlast a short loss of the database, rather than compute the task again."""
+def _store_or_fail(context: Context, claim: Claim, outcome: Outcome) -> tuple[int, bool]:
+    """An outcome that cannot be stored fails its job with the reason, which takes less room."""
+    try:
+        return _store(context, claim, outcome)
+    except Exception as cause:
+        if is_full(cause):
+            error = JobError(code="storage_full", message="The database's disk had no room for the result.")
+        elif isinstance(cause, UNAVAILABLE):
+            raise
+        else:
+            error = JobError(code="internal_error", message="The result could not be stored. See the worker's log.")
+        log.exception("The result could not be stored")
+    return _store(context, claim, partial(tasks.fail, error=error))
+
+
+def _store(context: Context, claim: Claim, outcome: Outcome) -> tuple[int, bool]:
+    """The number of tasks added, and whether the job is over. It outlasts a short loss of the database."""
     deadline = time.monotonic() + context.settings.lease_seconds
     while True:
         try:
             with context.database.write() as db:
-                return outcome(db, claim)
-        except _DATABASE_DOWN:
+                return outcome(db, claim) or 0, not jobs.lock(db, claim.job_id)
+        except UNAVAILABLE:
             if time.monotonic() > deadline or context.stopping.wait(_RETRY_SECONDS):
                 raise

@@ -8,7 +8,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from service.assessments import running
 from service.context import Context
-from service.errors import NotFound
+from service.errors import NotFound, QueueFull
 from service.store import assessments, audit
 from service.store.runs import Trigger
 from service.store.tables import now
@@ -26,6 +26,8 @@ def start_runs(context: Context) -> None:
                 _start(context, db, agency, id, quiet)
         except SQLAlchemyError:
             raise
+        except QueueFull:
+            log.debug("Assessment %s stays due until its agency's queue has room", id)
         except Exception:
             # One assessment's fault must not hold up the others.
             log.exception("Assessment %s could not start its run", id)

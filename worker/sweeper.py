@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 
+from service import logs
 from service.broker import QUEUES
 from service.context import Context
 from service.store import tasks
@@ -16,8 +17,9 @@ log = logging.getLogger(__name__)
 
 def reclaim_leases(context: Context) -> None:
     settings = context.settings
-    if lost := tasks.reclaim(context.database, settings.max_attempts, settings.sweep_seconds):
-        log.warning("Took back %d task(s) from workers that stopped answering", lost)
+    for job_id in tasks.reclaim(context.database, settings.max_attempts, settings.sweep_seconds):
+        with logs.about(job_id=job_id):
+            log.warning("Took back a task from a worker that stopped answering")
 
 
 def ring_again(context: Context) -> None:

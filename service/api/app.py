@@ -1,11 +1,11 @@
 """Assembles the HTTP application."""
 
-from typing import Any, Literal
+import asyncio
+from typing import Any
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
-from pydantic import BaseModel
 
 from estimation import __version__
 from service.api import (
@@ -14,6 +14,7 @@ from service.api import (
     bundles,
     imports,
     jobs,
+    operation,
     problems,
     reports,
     simulated_studies,
@@ -22,9 +23,11 @@ from service.api import (
     webhooks,
 )
 from service.api.documents import document_router
+from service.api.observing import Observer
+from service.api.rates import Rates
 from service.api.waiting import Waiters
 from service.context import Context
-from service.schemas import SchemaName, json_schema
+from service.metrics import Metrics
 
 _DESCRIPTION = """
 Fishing mortality, natural mortality and tag reporting from tag-recovery studies.
@@ -32,11 +35,6 @@ Fishing mortality, natural mortality and tag reporting from tag-recovery studies
 Store a study, submit a job, and read its result. Send `Prefer: wait=30` to get the result in the same
 answer. Errors are `application/problem+json`, with a JSON pointer to each fault.
 """
-
-
-class Health(BaseModel):
-    status: Literal["ok"]
-    version: str
 
 
 def create_app(context: Context) -> FastAPI:
@@ -49,26 +47,19 @@ def create_app(context: Context) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
     app.state.context, app.state.waiters = context, Waiters(context)
+    app.state.rates, app.state.metrics = Rates(context.settings.max_requests_per_second), Metrics(context)
+    app.state.large_body_turn = asyncio.Lock()
     problems.install(app)
+    app.add_middleware(Observer, metrics=app.state.metrics)
     if origins := context.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=origins,
             allow_methods=["GET", "POST", "PUT", "DELETE"],
-            allow_headers=["Authorization", "Idempotency-Key", "If-Match", "Prefer"],
-            expose_headers=["Content-Disposition", "ETag", "Location", "Retry-After"],
+            allow_headers=["Authorization", "Idempotency-Key", "If-Match", "Prefer", "X-Request-ID"],
+            expose_headers=["Content-Disposition", "ETag", "Location", "Retry-After", "X-Request-ID"],
         )
-
-    @app.get("/healthz", tags=["operation"])
-    async def health() -> Health:
-        """The process is alive."""
-        return Health(status="ok", version=__version__)
-
-    @app.get("/schemas/{name}.json", tags=["operation"], responses=problems.documented(404, 422))
-    def read_schema(name: SchemaName) -> dict[str, Any]:
-        """The JSON Schema of a format. Like this document, it needs no key."""
-        return json_schema(name)
-
+    app.include_router(operation.router)
     app.include_router(document_router("study", "studies"))
     app.include_router(document_router("model", "models"))
     for routes in (

@@ -20,19 +20,21 @@ from service.assessments.definition import AssessmentRequest
 from service.context import Context
 from service.errors import Conflict
 from service.jobs.requests import StudyReference
-from service.store import assessments, documents, jobs, runs
+from service.store import agencies, assessments, documents, jobs, runs, tables
 from service.store.assessments import Assessment
 from service.store.documents import Prepared
 from service.store.jobs import JobSummary
 from service.store.paging import Page
 from service.store.runs import RunSummary
 
+_PAGE_BYTES = 8 * 2**20
+
 router = new_router("assessments")
 Definition = Annotated[AssessmentRequest, Body(openapi_examples=examples("assessment"))]
 Run = create_model("Run", __base__=RunSummary, result=(FitResult | ComparisonResult | None, ...))
 
 
-@router.post("/assessments", status_code=201)
+@router.post("/assessments", status_code=201, responses=documented(409))
 def create_assessment(
     body: Definition, context: Shared, agency: Agency, change: Changing, response: Response
 ) -> Assessment:
@@ -40,6 +42,7 @@ def create_assessment(
 
     def write(db: Connection, study: Prepared | None) -> Assessment:
         assessment = assessments.create(db, agency, _with_stored_study(db, agency, body, study))
+        agencies.check_count(db, agency, tables.assessments, context.settings.max_assessments)
         running.start(context, db, agency, assessment, "created")
         return assessment
 
@@ -93,10 +96,16 @@ def archive_assessment(id: str, agency: Agency, change: Changing) -> Assessment:
     return change.store(Assessment, lambda db: assessments.mark(db, agency, id, "archived_at", True))
 
 
-@router.post("/assessments/{id}/restore")
-def restore_assessment(id: str, agency: Agency, change: Changing) -> Assessment:
+@router.post("/assessments/{id}/restore", responses=documented(409))
+def restore_assessment(id: str, context: Shared, agency: Agency, change: Changing) -> Assessment:
     """Undo archiving."""
-    return change.store(Assessment, lambda db: assessments.mark(db, agency, id, "archived_at", False))
+
+    def write(db: Connection) -> Assessment:
+        assessment = assessments.mark(db, agency, id, "archived_at", False)
+        agencies.check_count(db, agency, tables.assessments, context.settings.max_assessments)
+        return assessment
+
+    return change.store(Assessment, write)
 
 
 @router.post("/assessments/{id}/runs", **submission_options(job_model("RunJob", FitResult, ComparisonResult), 409))
@@ -114,11 +123,17 @@ async def start_run(id: str, context: Shared, agency: Agency, change: Changing, 
 
 @router.get("/assessments/{id}/runs", response_model=Page[Run])
 def list_runs(id: str, context: Shared, agency: Agency, paging: Paging) -> Response:
-    """Newest first, with their results."""
+    """Newest first, with their results. A page of large results may hold fewer than `limit`."""
     with context.database.read() as db:
         found = runs.listing(db, assessments.find(db, agency, id).id, paging)
-        items = ",".join(_with_result(db, run) for run in found.items)
-    text = f'{{"items":[{items}],"next_cursor":{json.dumps(found.next_cursor)}}}'
+        items, size, cursor = [], 0, found.next_cursor
+        for run in found.items:
+            items.append(_with_result(db, run))
+            size += len(items[-1])
+            if size > _PAGE_BYTES and run is not found.items[-1]:
+                cursor = str(run.number)
+                break
+    text = f'{{"items":[{",".join(items)}],"next_cursor":{json.dumps(cursor)}}}'
     return Response(text, media_type="application/json")
 
 

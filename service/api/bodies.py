@@ -1,4 +1,4 @@
-"""Reads request bodies within the size limit, and checks JSON ones away from the event loop."""
+"""Checks JSON bodies away from the event loop, and passes stored JSON on."""
 
 import hashlib
 import json
@@ -8,31 +8,30 @@ from typing import Any, get_type_hints
 from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter
 from starlette.datastructures import Headers
-from starlette.requests import ClientDisconnect
 
-from estimation import InvalidInput
-from estimation.errors import located
-from service.errors import Refusal, TooLarge
+from service.api.uploads import read_body
+from service.errors import TooLarge
 from service.json_text import decode_json
+from service.settings import Settings
+from service.validation import check_shape, validated
+
+# Up to this, checking a body is quicker than handing it to a thread.
+_TINY_BYTES = 2000
+_LARGE_ITEMS = 20_000
 
 
-async def read_body(request: Request) -> bytes:
-    """Refuses a body over the limit as soon as that is known, whether its length is declared or not."""
-    limit = request.app.state.context.settings.max_body_bytes
-    too_large = TooLarge(f"The body is larger than the limit of {limit:,} bytes")
-    if int(request.headers.get("content-length", 0)) > limit:
-        raise too_large
-    body = bytearray()
-    try:
-        async for part in request.stream():
-            body += part
-            if len(body) > limit:
-                raise too_large
-    except ClientDisconnect:
-        raise Refusal("The body was cut short") from None
-    return bytes(body)
+class _Items:
+    """Counts the marks that come before keys and values. Parsed, each of those can take a hundred bytes."""
+
+    def __init__(self, most: int) -> None:
+        self.count, self._most = 0, most
+
+    def add(self, part: bytes) -> None:
+        self.count += len(part) - len(part.translate(None, b"{[:,"))
+        if self.count > self._most:
+            raise TooLarge(f"The body has more than the limit of {self._most:,} keys and values")
 
 
 class JsonRoute(APIRoute):
@@ -45,18 +44,23 @@ class JsonRoute(APIRoute):
             return handle
         adapter: TypeAdapter[Any] = TypeAdapter(annotation)
 
-        def parse(raw: bytes) -> Any:
-            data = decode_json(raw)
-            try:
-                return adapter.validate_python(data)
-            except ValidationError as error:
-                raise InvalidInput(located(error.errors(), data)) from None
+        def parse(raw: bytes, items: int, settings: Settings) -> Any:
+            data = decode_json(raw, check_depth=False)
+            check_shape(data, settings.max_rows, settings.max_nesting)
+            return validated(adapter, data, large=items > _LARGE_ITEMS)
 
         async def handler(request: Request) -> Response:
-            raw = await read_body(request)
+            settings = request.app.state.context.settings
+            items = _Items(settings.max_json_items)
+            raw = await read_body(request, settings.max_json_bytes, items.add)
             if "idempotency-key" in request.headers:
                 request.state.body_digest = (await run_in_threadpool(hashlib.sha256, raw)).hexdigest()
-            return await handle(_Parsed(request, raw, await run_in_threadpool(parse, raw)))
+            if len(raw) <= _TINY_BYTES:
+                parsed = parse(raw, items.count, settings)
+            else:
+                parsed = await run_in_threadpool(parse, raw, items.count, settings)
+            del raw
+            return await handle(_Parsed(request, parsed))
 
         return handler
 
@@ -64,9 +68,9 @@ class JsonRoute(APIRoute):
 class _Parsed(Request):
     """Hands FastAPI a body that is checked already."""
 
-    def __init__(self, request: Request, raw: bytes, parsed: Any) -> None:
+    def __init__(self, request: Request, parsed: Any) -> None:
         super().__init__(request.scope, request.receive)
-        self._body, self._json = raw, parsed
+        self._body, self._json = b"parsed", parsed
         others = [(name, value) for name, value in request.headers.raw if name != b"content-type"]
         self._headers = Headers(raw=[*others, (b"content-type", b"application/json")])
 

@@ -10,6 +10,7 @@ from fastapi.security import HTTPBearer
 from service.api.bodies import JsonRoute
 from service.api.callers import Caller, admit
 from service.api.problems import documented
+from service.api.uploads import end_turn
 from service.context import Context
 from service.store.keys import Role
 from service.store.paging import PageRequest
@@ -30,8 +31,13 @@ class GuardedRoute(JsonRoute):
         handle, role = super().get_route_handler(), self.role()
 
         async def handler(request: Request) -> Response:
-            request.state.caller = await run_in_threadpool(admit, request.app.state.context, request.headers, role)
-            return await handle(request)
+            shared = request.app.state
+            request.state.caller = caller = await run_in_threadpool(admit, shared.context, request.headers, role)
+            shared.rates.spend(caller.agency)
+            try:
+                return await handle(request)
+            finally:
+                end_turn(request)
 
         return handler
 
@@ -48,7 +54,7 @@ def new_router(tag: str, *, admin: bool = False) -> APIRouter:
         tags=[tag],
         route_class=AdminRoute if admin else GuardedRoute,
         dependencies=[Depends(_BEARER)],
-        responses=documented(400, 401, 403, 404, 413, 422, 503),
+        responses=documented(400, 401, 403, 404, 413, 422, 429, 503, 507),
     )
 
 

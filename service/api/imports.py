@@ -9,11 +9,12 @@ from fastapi.responses import PlainTextResponse
 
 from estimation import Fault, InvalidInput, Study
 from estimation.spec.base import Name
-from service.api.bodies import read_body
 from service.api.dependencies import Agency, Shared, new_router
 from service.api.problems import Cause, problem
-from service.imports import Imported, ImportOptions, UploadedFile, import_files, to_mark_inp
+from service.api.uploads import read_body
+from service.imports import Imported, ImportLimits, ImportOptions, UploadedFile, import_files, to_mark_inp
 from service.imports.forms import form_parts
+from service.settings import Settings
 from service.store import documents
 
 router = new_router("imports")
@@ -36,15 +37,29 @@ class ImportQuery(ImportOptions):
 
 
 @router.post("/imports", response_model=Imported, openapi_extra={"requestBody": _BODY})
-async def import_study(request: Request, query: Annotated[ImportQuery, Query()]) -> Response:
+async def import_study(request: Request, context: Shared, query: Annotated[ImportQuery, Query()]) -> Response:
     """Read a study from a file's bytes, or from several files in a form. Nothing is stored."""
     body = await read_body(request)
-    return await run_in_threadpool(_answer, body, request.headers.get("content-type", ""), query)
+    return await run_in_threadpool(
+        _answer, body, request.headers.get("content-type", ""), query, _limits(context.settings)
+    )
 
 
-def _answer(body: bytes, content_type: str, query: ImportQuery) -> Response:
+def _limits(settings: Settings) -> ImportLimits:
+    return ImportLimits(
+        file_bytes=settings.max_body_bytes,
+        unpacked_bytes=settings.max_unpacked_bytes,
+        rows=settings.max_import_rows,
+        cells=settings.max_import_cells,
+        periods=settings.max_periods,
+        study_rows=settings.max_rows,
+    )
+
+
+def _answer(body: bytes, content_type: str, query: ImportQuery, limits: ImportLimits) -> Response:
     try:
-        return Response(import_files(*_upload(body, content_type, query)).to_json(), media_type="application/json")
+        imported = import_files(*_upload(body, content_type, query), limits)
+        return Response(imported.to_json(), media_type="application/json")
     except InvalidInput as error:
         # The messages name their own places, so the usual prefix would say it twice.
         causes = list(map(_cause, error.faults[:1000]))

@@ -15,6 +15,7 @@ from service.api.changes import Change, Changing
 from service.api.dependencies import Agency, Paging, Shared, new_router
 from service.api.examples import examples
 from service.api.problems import documented
+from service.api.uploads import end_turn
 from service.api.waiting import seconds_to_wait
 from service.bundles.rerunning import RUNNABLE
 from service.context import Context
@@ -38,16 +39,11 @@ class Answer:
     """Answers with a job, after waiting for it as long as the client prefers."""
 
     def __init__(self, request: Request, context: Context, agency: str, seconds: float) -> None:
-        self._waiters, self._context, self._agency, self._seconds = (
-            request.app.state.waiters,
-            context,
-            agency,
-            seconds,
-        )
+        self._request, self._context, self._agency, self._seconds = request, context, agency, seconds
 
     async def submitted(self, job: JobSummary, repeated: bool) -> Response:
         """A repeated submission's job may be further on than the first answer said."""
-        stored = "null"
+        stored, self._request.state.job_id = "null", job.id
         # The job is accepted whatever happens now, and the client must learn its id.
         try:
             if repeated:
@@ -61,12 +57,14 @@ class Answer:
 
     async def current(self, id: str) -> Response:
         job, stored = await run_in_threadpool(self._read, id)
+        self._request.state.job_id = job.id
         if self._seconds and job.status in UNFINISHED:
             job, stored = await self._after_waiting(job)
         return spliced(job, "result", stored)
 
     async def _after_waiting(self, job: JobSummary) -> tuple[JobSummary, str]:
-        await self._waiters.wait(job.id, self._seconds)
+        end_turn(self._request)
+        await self._request.app.state.waiters.wait(job.id, self._seconds)
         return await run_in_threadpool(self._read, job.id)
 
     def _read(self, id: str) -> tuple[JobSummary, str]:

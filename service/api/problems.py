@@ -9,14 +9,14 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
-from sqlalchemy.exc import InterfaceError, OperationalError, TimeoutError
 from starlette.exceptions import HTTPException
 
 from estimation import Fault, InvalidInput
-from service.errors import Refusal
+from service.errors import Refusal, StorageFull
+from service.store.database import UNAVAILABLE, is_full
+from service.validation import MOST_FAULTS
 
 MEDIA_TYPE = "application/problem+json"
-_MOST_FAULTS = 1000
 
 log = logging.getLogger(__name__)
 
@@ -59,8 +59,9 @@ def install(app: FastAPI) -> None:
     async def invalid_body(_: Request, error: InvalidInput) -> Response:
         faults = error.faults
         detail = f"{faults[0].pointer or 'The body'}: {faults[0].message}"
-        detail += f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
-        causes = [Cause(pointer=fault.pointer, detail=fault.message) for fault in faults[:_MOST_FAULTS]]
+        # The search for faults may have stopped at exactly that many.
+        detail += f" (and {'at least ' * (len(faults) == MOST_FAULTS)}{len(faults) - 1} more)" * (len(faults) > 1)
+        causes = [Cause(pointer=fault.pointer, detail=fault.message) for fault in faults[:MOST_FAULTS]]
         return problem(422, "invalid_input", detail, causes)
 
     @app.exception_handler(RequestValidationError)
@@ -77,14 +78,13 @@ def install(app: FastAPI) -> None:
     async def unrouted(_: Request, error: HTTPException) -> Response:
         return problem(error.status_code, HTTPStatus(error.status_code).name.lower(), error.detail, (), error.headers)
 
-    async def database_down(_: Request, error: Exception) -> Response:
+    async def database_down(request: Request, error: Exception) -> Response:
+        if is_full(error):
+            log.error("The database's disk is full")
+            return await refused(request, StorageFull())
         log.warning("The database cannot be used (%s)", type(getattr(error, "orig", error)).__name__)
         detail = "The database cannot be used just now. Try again shortly"
         return problem(503, "database_unavailable", detail, headers={"Retry-After": "5"})
 
-    for failure in (InterfaceError, OperationalError, TimeoutError):
+    for failure in UNAVAILABLE:
         app.add_exception_handler(failure, database_down)
-
-    @app.exception_handler(Exception)
-    async def unexpected(_: Request, __: Exception) -> Response:
-        return problem(500, "internal_error", "The server failed. Its log has the details")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Body, Response
 
-from estimation import simulate_study
+from estimation import Study, simulate_study
 from service.api.changes import Changing
 from service.api.dependencies import Agency, Shared, new_router
 from service.api.examples import examples
@@ -13,6 +13,7 @@ from service.jobs.inputs import pin
 from service.jobs.requests import DrawRequest
 from service.store import documents
 from service.store.documents import Prepared, Version
+from service.validation import check_rows
 
 router = new_router("studies")
 
@@ -30,7 +31,15 @@ def create_simulated_study(
     def draw() -> Prepared:
         with context.database.read() as db:
             arguments = context.loader.arguments(db, pin(db, agency, body))
+        check_rows(_most_rows(arguments["design"]), context.settings.max_rows, ("design",))
         return documents.prepared(simulate_study(**arguments))
 
     version = change.check_and_store(Version, draw, lambda db, study: documents.create(db, agency, "study", study))
     return created(response, "studies", version)
+
+
+def _most_rows(design: Study) -> int:
+    """A release gives a row for each cell in which one of its tags comes back."""
+    remaining = {str(period): len(design.calendar) - n for n, (period, _) in enumerate(design.calendar)}
+    channels = len(design.fates) * max(len(design.components), 1)
+    return sum(min(int(release.count), remaining[str(release.period)] * channels) for release in design.releases)

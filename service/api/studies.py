@@ -1,9 +1,12 @@
 """The routes that only studies have: appending, and the difference between versions."""
 
+import asyncio
 import json
 from typing import Annotated
+from weakref import WeakValueDictionary
 
 from fastapi import Body, Query, Response
+from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import Connection
 
 from estimation import Study
@@ -15,14 +18,17 @@ from service.api.versions import IfMatch, created, matching
 from service.store import documents
 from service.store.documents import Prepared, Version
 from service.studies import differences
-from service.studies.appending import Addition, appended
+from service.studies.appending import TABLES, Addition, appended
 from service.studies.differences import StudyDiff
+from service.validation import check_rows
 
 router = new_router("studies")
+# Appends to one study take turns here, so that none is worked out twice while it holds the database's lock.
+_turns: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
 
 
 @router.post("/studies/{id}/recoveries", status_code=201, responses=documented(409, 412))
-def append_to_study(
+async def append_to_study(
     id: str,
     body: Annotated[Addition, Body(openapi_examples=examples("addition"))],
     context: Shared,
@@ -36,6 +42,8 @@ def append_to_study(
     def grown(db: Connection, latest: Version) -> Prepared:
         study = context.loader.load(db, "study", id, latest.version)
         assert isinstance(study, Study)
+        for table in TABLES:
+            check_rows(len(getattr(study, table)) + len(getattr(body, table)), context.settings.max_rows, (table,))
         return documents.prepared(appended(study, body))
 
     def check() -> tuple[int, Prepared]:
@@ -47,11 +55,12 @@ def append_to_study(
         base, study = checked
         latest = matching(documents.lock(db, agency, "study", id), if_match)
         if latest.version != base:
-            # Another change landed meanwhile, so this one goes on top of it.
+            # A correction, or an append on another server, landed meanwhile. This one goes on top of it.
             study = grown(db, latest)
         return documents.add_version(db, agency, latest, study, body.note)
 
-    return created(response, "studies", change.check_and_store(Version, check, write))
+    async with _turns.setdefault((agency, id), asyncio.Lock()):
+        return created(response, "studies", await run_in_threadpool(change.check_and_store, Version, check, write))
 
 
 @router.get("/studies/{id}/diff")

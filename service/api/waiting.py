@@ -2,7 +2,7 @@
 
 import asyncio
 import re
-from collections import defaultdict
+from collections import defaultdict, deque
 from contextlib import suppress
 
 from fastapi.concurrency import run_in_threadpool
@@ -30,11 +30,16 @@ class Waiters:
         # Workers in this process say when they finish, so polling is only a fallback.
         self._first_poll = _FIRST_POLL if context.settings.redis_url else _SLOWEST_POLL
         self._interval = self._first_poll
+        # A quick job may end before its client starts to wait.
+        self._lately_ended: deque[str] = deque(maxlen=256)
+        self._loop: asyncio.AbstractEventLoop | None = None
+        context.on_job_end = self._announce
 
     async def wait(self, job_id: str, seconds: float) -> None:
         """Until the job ends, the time is up, or the server stops."""
-        loop, ended = asyncio.get_running_loop(), asyncio.Event()
-        self._context.on_task_end = lambda: loop.is_closed() or loop.call_soon_threadsafe(self._nudge.set)
+        self._loop, ended = asyncio.get_running_loop(), asyncio.Event()
+        if job_id in self._lately_ended:
+            return
         self._waiting[job_id].add(ended)
         if self._interval > self._first_poll:
             self._nudge.set()
@@ -43,7 +48,8 @@ class Waiters:
             self._poller = asyncio.create_task(self._poll())
         try:
             with suppress(TimeoutError):
-                await asyncio.wait_for(ended.wait(), seconds)
+                async with asyncio.timeout(seconds):
+                    await ended.wait()
         finally:
             self._waiting[job_id].discard(ended)
             if not self._waiting[job_id]:
@@ -57,8 +63,18 @@ class Waiters:
             self._interval = min(self._interval * 1.1, _SLOWEST_POLL)
             ids = list(self._waiting)
             for id in ids if self._context.stopping.is_set() else await run_in_threadpool(self._finished, ids):
-                for ended in self._waiting.get(id, ()):
-                    ended.set()
+                self._wake(id)
+
+    def _announce(self, job_id: str) -> None:
+        """From a worker's thread."""
+        if self._loop and not self._loop.is_closed():
+            self._loop.call_soon_threadsafe(self._wake, job_id, True)
+
+    def _wake(self, job_id: str, remember: bool = False) -> None:
+        if remember:
+            self._lately_ended.append(job_id)
+        for ended in self._waiting.get(job_id, ()):
+            ended.set()
 
     def _finished(self, ids: list[str]) -> list[str]:
         with suppress(SQLAlchemyError), self._context.database.read() as db:

@@ -4,12 +4,14 @@ from typing import Annotated, get_args
 
 from fastapi import Response
 from pydantic import Field
+from sqlalchemy import Connection
 
 from estimation import Fault, InvalidInput
 from estimation.spec.base import Spec
 from service.api.changes import Changing
 from service.api.dependencies import Agency, Paging, Shared, new_router
-from service.store import deliveries, webhooks
+from service.api.problems import documented
+from service.store import agencies, deliveries, tables, webhooks
 from service.store.deliveries import Delivery
 from service.store.paging import Page
 from service.store.webhooks import Event, NewWebhook, Webhook
@@ -23,7 +25,7 @@ class WebhookRequest(Spec):
     events: tuple[Event, ...] = Field(get_args(Event), min_length=1)
 
 
-@router.post("/webhooks", status_code=201)
+@router.post("/webhooks", status_code=201, responses=documented(409))
 def create_webhook(
     body: WebhookRequest, context: Shared, agency: Agency, change: Changing, response: Response
 ) -> NewWebhook:
@@ -32,7 +34,13 @@ def create_webhook(
         targets.check(body.url, context.settings.webhook_allowed_networks)
     except targets.BadTarget as refusal:
         raise InvalidInput([Fault(("url",), str(refusal))]) from None
-    created = change.store(NewWebhook, lambda db: webhooks.create(db, agency, body.url, body.events))
+
+    def write(db: Connection) -> NewWebhook:
+        webhook = webhooks.create(db, agency, body.url, body.events)
+        agencies.check_count(db, agency, tables.webhooks, context.settings.max_webhooks)
+        return webhook
+
+    created = change.store(NewWebhook, write)
     response.headers["Location"] = f"/v1/webhooks/{created.id}"
     return created
 

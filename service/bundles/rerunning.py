@@ -4,10 +4,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
-from pydantic import ValidationError
-
 from estimation import Fault, InvalidInput
-from estimation.errors import located
 from estimation.progress import ProgressCallback
 from estimation.results import Provenance, Result
 from estimation.spec.base import Spec
@@ -18,6 +15,7 @@ from service.jobs.inputs import inline_arguments
 from service.jobs.kinds import KINDS, Chunked, Kind
 from service.store.jobs import JobError
 from service.store.tasks import Chunk
+from service.validation import validated
 
 
 class RerunResult(Result):
@@ -52,9 +50,9 @@ class Rerun:
     @cached_property
     def request(self) -> Spec:
         try:
-            return self.kind.requests.validate_python(self.bundle.inputs)
-        except ValidationError as error:
-            raise InvalidInput(located(error.errors(), self.bundle.inputs)).moved((), ("inputs",)) from None
+            return validated(self.kind.requests, self.bundle.inputs)
+        except InvalidInput as error:
+            raise error.moved((), ("inputs",)) from None
 
     @cached_property
     def _arguments(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import access, bundles, demo, importing, jobs, servers
+from service.cli import access, backups, bundles, demo, importing, jobs, servers
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -27,6 +27,8 @@ for _command in (
     servers.serve,
     servers.worker,
     servers.migrate,
+    backups.backup,
+    backups.restore,
     demo.demo,
     demo.examples,
     bundles.rerun,

@@ -28,7 +28,8 @@ class Server(uvicorn.Server):
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         self.url = f"http://{host}:{self._socket.getsockname()[1]}"
         app = create_app(self.context)
-        super().__init__(uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=_DRAIN_SECONDS))
+        config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=_DRAIN_SECONDS)
+        super().__init__(config)
 
     def serve_until_stopped(self) -> None:
         with background(self.context):

@@ -4,7 +4,10 @@ import json
 import re
 from collections.abc import Callable, Sequence
 
+from pydantic import TypeAdapter
+
 from estimation.errors import Fault, InvalidInput
+from estimation.limits import check_study_size
 from estimation.spec.model import Model
 from estimation.spec.study import Study
 from service.imports.draft import Draft
@@ -18,7 +21,8 @@ from service.imports.synthesis import is_synthesis, read_synthesis
 from service.imports.tabular import TableReader
 from service.imports.text import decode_text
 from service.imports.workbook import is_workbook
-from service.json_text import decode_json
+from service.json_text import MOST_DEPTH, decode_json
+from service.validation import check_shape, validated
 
 _Reader = Callable[[str, Place, Draft], Model | None]
 _PROGRAMS: dict[Layout, tuple[Callable[[str], bool], _Reader]] = {
@@ -40,6 +44,7 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed. Unpack it first",
     b"RDX": "an R data file. Save its table with write.csv",
 }
+_STUDY = TypeAdapter(Study)
 _FENCE = re.compile(r"^```\w*+[ \t]*+$", re.MULTILINE)
 
 
@@ -54,6 +59,7 @@ def import_files(
     sources = _sources(files, reading.limits)
     try:
         layout, study, model = _read(files, sources, reading)
+        check_study_size(study, (sources[0].file,))
     except InvalidInput as error:
         raise reading.with_earlier_faults(error) from None
     if reading.options.layout not in (None, layout):
@@ -144,15 +150,16 @@ def _recognise(text: str, wanted: Layout | None) -> Layout | None:
 
 
 def _study(text: str, source: Place, reading: Reading) -> Study:
-    if text.count("{") > reading.limits.study_rows * 2 or text.count(",") + text.count("[") > reading.limits.cells // 4:
+    if text.count("{") > reading.limits.study_rows * 2 or text.count(",") + text.count("[") > reading.limits.cells // 8:
         raise source.error(f"A study holds at most {reading.limits.study_rows:,} releases and recoveries")
     try:
-        data = decode_json(text)
+        data = decode_json(text, check_depth=False)
+        check_shape(data, reading.limits.study_rows, MOST_DEPTH)
         # The answer of an earlier import, or of a request for a stored study.
         inner = data.get("study") if isinstance(data, dict) and "releases" not in data else None
         data = inner if isinstance(inner, dict) else data
         if isinstance(data, dict) and reading.options.name:
             data["name"] = reading.options.name
-        return Study.parse(data)
+        return validated(_STUDY, data)
     except InvalidInput as error:
         raise InvalidInput(Fault((source.file, *f.path), f"{source}: {f.message}") for f in error.faults) from None

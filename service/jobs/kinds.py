@@ -1,5 +1,6 @@
 """The table of job kinds. A new kind is a request type and an entry here."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,8 @@ from estimation.spec.base import Spec
 from service.broker import Queue
 from service.jobs import requests
 from service.store.tasks import Chunk
+
+_MOST_QUICK_CLIMBS = 25
 
 
 class Chunked(Protocol):
@@ -51,8 +54,20 @@ class Kind:
     def queue(self, request: Spec) -> Queue:
         """Whatever refits many times goes to the slow queue, so that a plain fit never waits behind it."""
         given = dict(request)
+        if isinstance(request, Analysis):
+            # Their replicates are cheap, so only more than the method's default count as many.
+            usual = getattr(type(request).model_fields.get("replicates"), "default", 0)
+            return "simulations" if given.get("replicates", 0) > usual else "fits"
         resamples = given.get("replicates") or given.get("intervals") == "bootstrap" or given.get("target")
-        return "simulations" if resamples and not isinstance(request, Analysis) else "fits"
+        return "simulations" if resamples or _climbs(given) > _MOST_QUICK_CLIMBS else "fits"
+
+
+def _climbs(given: dict[str, Any]) -> int:
+    """About how many times a request climbs to a maximum."""
+    axes = [axis.values for axis in given.get("vary", ())] + [values for _, values in given.get("grid", ())]
+    lists = [*axes, given.get("models"), given.get("scenarios")]
+    repeats: int = given.get("starts", 1) * (given.get("drop_years", 0) + 1)
+    return repeats * math.prod(len(values) for values in lists if values)
 
 
 def _analyse(*, progress: ProgressCallback | None = None, **request: Any) -> Result:

@@ -4,10 +4,10 @@ import re
 from datetime import datetime
 
 from pydantic import BaseModel
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Table, func, select
 
 from estimation.errors import Path
-from service.errors import Conflict, NotFound, Refusal
+from service.errors import Conflict, LimitReached, NotFound, Refusal
 from service.store.database import insert_new
 from service.store.tables import agencies, now
 
@@ -34,6 +34,13 @@ def find(db: Connection, id: str, path: Path | None = None) -> Agency:
     if not _ID.fullmatch(id) or (row := db.execute(query).mappings().first()) is None:
         raise NotFound("There is no agency with this id", path)
     return Agency(**row)
+
+
+def check_count(db: Connection, agency: str, table: Table, most: int) -> None:
+    """After a row is added or restored. Raising undoes that; archived rows do not count."""
+    db.execute(select(agencies.c.id).filter_by(id=agency).with_for_update(key_share=True))
+    if (db.scalar(select(func.count()).select_from(table).filter_by(agency_id=agency, archived_at=None)) or 0) > most:
+        raise LimitReached(f"The agency has its limit of {most:,} {table.name}. Archive one first")
 
 
 def every(db: Connection) -> list[Agency]:

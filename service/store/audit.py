@@ -11,6 +11,7 @@ from service.store.tables import audit_entries, new_id, now
 
 # The actors that have no key.
 COMMAND_LINE, KEYLESS, SCHEDULER = "command_line", "keyless", "scheduler"
+_ADD = insert(audit_entries)
 
 
 class AuditEntry(BaseModel):
@@ -25,7 +26,7 @@ class AuditEntry(BaseModel):
 def record(db: Connection, agency: str, actor: str, action: str, subject: BaseModel) -> None:
     shown = subject.model_dump(mode="json", exclude={"token", "secret"})
     row = {"id": new_id(), "agency_id": agency, "actor": actor, "action": action, "created_at": now()}
-    db.execute(insert(audit_entries), {"subject_id": shown["id"], "subject": shown, **row})
+    db.execute(_ADD, {"subject_id": shown["id"], "subject": shown, **row})
 
 
 def listing(db: Connection, agency: str, subject_id: str | None, paging: PageRequest) -> Page[AuditEntry]:

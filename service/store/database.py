@@ -7,12 +7,18 @@ from typing import Any
 
 from sqlalchemy import Connection, Double, Table, create_engine, event
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import InterfaceError, OperationalError, TimeoutError
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
 from service.settings import Settings
 
-_SQLITE_PRAGMAS = ("busy_timeout = 20000", "journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON")
+_SQLITE_PRAGMAS = ("busy_timeout = 20000", "journal_mode = WAL", "foreign_keys = ON")
+# A host that hangs inside a transaction must not hold its row locks for ever.
+_POSTGRESQL_SESSION = "SET idle_in_transaction_session_timeout = '60s'"
+
+UNAVAILABLE = (InterfaceError, OperationalError, TimeoutError)
+"""What is raised while the database is down, busy or full."""
 
 
 class Clock(FunctionElement[float]):
@@ -50,19 +56,31 @@ class Database:
                 max_overflow=10,
                 pool_timeout=10,
                 hide_parameters=True,
-                connect_args={"connect_timeout": 2, "tcp_user_timeout": 10_000, "client_encoding": "utf8"},
+                connect_args={
+                    "connect_timeout": 2,
+                    "tcp_user_timeout": 10_000,
+                    "keepalives_idle": 5,
+                    "keepalives_interval": 2,
+                    "client_encoding": "utf8",
+                    # One plan does not suit every agency and status.
+                    "prepare_threshold": None,
+                },
             )
+            event.listen(self.engine, "connect", _prepare_postgresql)
+        self._reader = self.engine if self.embedded else self.engine.execution_options(isolation_level="AUTOCOMMIT")
 
     def read(self) -> AbstractContextManager[Connection]:
-        return self.engine.connect()
+        """It opens no transaction: each statement sees what is committed by then."""
+        return self._reader.connect()
 
     @contextmanager
-    def write(self) -> Iterator[Connection]:
-        """One transaction: all of it is stored, or none."""
+    def write(self, *, durable: bool = True) -> Iterator[Connection]:
+        """One transaction: all of it is stored, or none. A power cut may undo one that is not `durable`."""
         callbacks: list[Callable[[], object]] = []
         with self._one_writer, self.engine.begin() as connection:
             connection.info["after_commit"] = callbacks
             if self.embedded:
+                connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
         for callback in callbacks:
@@ -79,6 +97,17 @@ def insert_new(connection: Connection, table: Table, row: dict[str, Any]) -> boo
     statement = sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
     inserted = statement.values(row).on_conflict_do_nothing().returning(*table.primary_key)
     return connection.execute(inserted).first() is not None
+
+
+def is_full(error: BaseException) -> bool:
+    """Whether the database failed for want of disk space."""
+    cause = getattr(error, "orig", None)
+    return getattr(cause, "sqlite_errorname", None) == "SQLITE_FULL" or getattr(cause, "sqlstate", None) == "53100"
+
+
+def _prepare_postgresql(connection: Any, _: object) -> None:
+    connection.execute(_POSTGRESQL_SESSION)
+    connection.commit()
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:

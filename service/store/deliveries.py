@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, bindparam, insert, select, update
 
 from service.store.database import Clock
 from service.store.paging import Page, PageRequest, page
@@ -14,6 +14,7 @@ from service.store.tables import deliveries, new_id, now, webhooks
 from service.store.webhooks import Event
 
 _READY = (deliveries.c.status == "pending", deliveries.c.due <= Clock(), webhooks.c.archived_at.is_(None))
+_SUBSCRIBERS = select(webhooks.c.id, webhooks.c.events).filter_by(agency_id=bindparam("agency"), archived_at=None)
 
 
 class Attempt(BaseModel):
@@ -43,8 +44,7 @@ class Message:
 
 
 def subscribers(db: Connection, agency: str) -> list[tuple[str, Event]]:
-    query = select(webhooks.c.id, webhooks.c.events).filter_by(agency_id=agency, archived_at=None)
-    return [(id, event) for id, events in db.execute(query) for event in events]
+    return [(id, event) for id, events in db.execute(_SUBSCRIBERS, {"agency": agency}) for event in events]
 
 
 def add(db: Connection, agency: str, webhook_id: str, event: Event, data: dict[str, Any]) -> None:

@@ -2,12 +2,14 @@
 
 import json
 from datetime import datetime
+from functools import cache
 from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection, Select, insert, or_, select, update
+from sqlalchemy import BindParameter, Connection, Integer, Select, bindparam, func, insert, or_, select, update
 
 from estimation import Model, Study
+from estimation.limits import check_study_size
 from estimation.spec.base import Document
 from service.errors import Conflict, Forbidden, NotFound
 from service.store.paging import Page, PageRequest, is_id, page
@@ -37,7 +39,9 @@ class Prepared(NamedTuple):
 
 
 def prepared(document: Document) -> Prepared:
-    """The slow part of storing, to be done before a write begins."""
+    """The slow part of storing, to be done before a write begins. Raises `InvalidInput` past the size limits."""
+    if isinstance(document, Study):
+        check_study_size(document, ())
     return Prepared(document.name, document.digest, json.dumps(document.to_dict(), separators=(",", ":")))
 
 
@@ -71,9 +75,8 @@ def set_archived(db: Connection, agency: str, kind: DocumentKind, id: str, archi
 
 def find(db: Connection, agency: str, kind: DocumentKind, id: str, version: int | None = None) -> Version:
     """A version, by default the latest, of what the agency owns or was granted."""
-    number = documents.c.latest_version if version is None else version
-    query = _visible(agency, kind).where(documents.c.id == id, versions.c.version == number)
-    if not is_id(id) or (row := db.execute(query).mappings().first()) is None:
+    wanted = {"viewer": agency, "of_kind": kind, "document": id, "number": version}
+    if not is_id(id) or (row := db.execute(_find_query(), wanted).mappings().first()) is None:
         raise NotFound(f"There is no {kind} with this id" + ("" if version is None else f" and version {version}"))
     return Version(**row)
 
@@ -104,7 +107,14 @@ def history(db: Connection, agency: str, kind: DocumentKind, id: str, paging: Pa
     return page(db, _visible(agency, kind).where(documents.c.id == id), versions.c.version, paging, Version)
 
 
-def _visible(agency: str, kind: DocumentKind) -> Select[*tuple[Any, ...]]:
+@cache
+def _find_query() -> Select[*tuple[Any, ...]]:
+    number = func.coalesce(bindparam("number", type_=Integer), documents.c.latest_version)
+    visible = _visible(bindparam("viewer"), bindparam("of_kind"))
+    return visible.where(documents.c.id == bindparam("document"), versions.c.version == number)
+
+
+def _visible(agency: str | BindParameter[str], kind: DocumentKind | BindParameter[str]) -> Select[*tuple[Any, ...]]:
     shown = (versions.c[name] for name in ("version", "digest", "name", "note", "created_at"))
     query = select(documents.c.id, documents.c.agency_id.label("agency"), *shown, documents.c.archived_at)
     granted = documents.c.id.in_(select(grants.c.document_id).where(grants.c.grantee_id == agency))

@@ -1,31 +1,31 @@
 """What follows from a job's end. It is stored in the same transaction, so it too happens exactly once."""
 
 import json
-from collections.abc import Callable
 from typing import Any
 
 from pydantic import BaseModel
-from sqlalchemy import Connection, Row, select, update
+from sqlalchemy import Connection, Row, bindparam, select, update
 
 from service.assessments.movement import LargeMove, RunChanges, changes_between
 from service.store import deliveries
-from service.store.tables import assessments, job_contents, jobs, runs
+from service.store.tables import assessments, job_contents, runs
+
+_RUN = select(runs).where(runs.c.job_id == bindparam("job"))
 
 
-def follow(db: Connection, id: str, result: str | None, summary: Callable[[str], BaseModel]) -> None:
-    """`summary` gives the job as its agency now sees it."""
-    query = select(jobs.c.agency_id, runs.c.assessment_id, runs.c.number, runs.c.trigger, runs.c.study_version)
-    job = db.execute(query.outerjoin_from(jobs, runs).where(jobs.c.id == id)).one()
-    changes = _changes(db, job, result) if job.assessment_id and result else None
+def follow(db: Connection, agency: str, id: str, result: str | None, job: BaseModel) -> None:
+    """`job` is as its agency now sees it."""
+    run = db.execute(_RUN, {"job": id}).first()
+    changes = _changes(db, run, result) if run and result else None
     if changes:
         db.execute(update(runs).filter_by(job_id=id).values(changes=changes.to_dict()))
-    for webhook_id, event in deliveries.subscribers(db, job.agency_id):
-        data = summary(job.agency_id).model_dump(mode="json")
+    for webhook_id, event in deliveries.subscribers(db, agency):
+        data = job.model_dump(mode="json")
         if event == "job.finished":
-            deliveries.add(db, job.agency_id, webhook_id, event, data)
-        elif job.assessment_id:
-            run = {name: getattr(job, name) for name in ("assessment_id", "number", "trigger", "study_version")}
-            deliveries.add(db, job.agency_id, webhook_id, event, data | run | {"flagged": changes and changes.flagged})
+            deliveries.add(db, agency, webhook_id, event, data)
+        elif run:
+            about = {name: getattr(run, name) for name in ("assessment_id", "number", "trigger", "study_version")}
+            deliveries.add(db, agency, webhook_id, event, data | about | {"flagged": changes and changes.flagged})
 
 
 def _changes(db: Connection, run: Row[*tuple[Any, ...]], result: str) -> RunChanges | None:

@@ -9,16 +9,28 @@ from datetime import datetime
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field, field_validator
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
 from estimation import InvalidInput
 from service.errors import Conflict, NotFound
-from service.store import endings
+from service.store import endings, totals
 from service.store.paging import Page, PageRequest, is_id, page
 from service.store.tables import job_contents, jobs, new_id, now, tasks
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
+
+# Every job runs these, and building a statement takes longer than running it.
+_THIS, _OWNED = jobs.c.id == bindparam("job"), jobs.c.agency_id == bindparam("agency")
+_CONTENTS = job_contents.c.job_id == bindparam("job")
+_ADD, _ADD_CONTENTS = insert(jobs), insert(job_contents)
+_FIND, _CHANGE = select(jobs).where(_THIS, _OWNED), update(jobs).where(_THIS)
+_END = _CHANGE.returning(*jobs.c)
+_LOCK = select(jobs.c.status).where(_THIS).with_for_update(key_share=True)
+_READ = {part: select(job_contents.c[part]).where(_CONTENTS) for part in ("request", "result")}
+_KEEP_RESULT = update(job_contents).where(_CONTENTS)
+_DROP_TASKS = delete(tasks).where(tasks.c.job_id == bindparam("job"))
+_COUNT_UNFINISHED = select(func.count()).where(_OWNED, jobs.c.status.in_(UNFINISHED))
 
 
 class JobError(BaseModel):
@@ -49,22 +61,21 @@ class JobSummary(BaseModel):
 def create(db: Connection, agency: str, kind: str, request: dict[str, Any]) -> JobSummary:
     row = {"id": new_id(), "kind": kind, "status": "queued", "progress": 0, "created_at": now()}
     row |= {"error": None, "started_at": None, "finished_at": None}
-    db.execute(insert(jobs), {"agency_id": agency, **row})
+    db.execute(_ADD, {"agency_id": agency, **row})
     text = json.dumps(request, separators=(",", ":"))
-    db.execute(insert(job_contents), {"job_id": row["id"], "agency_id": agency, "request": text})
+    db.execute(_ADD_CONTENTS, {"job_id": row["id"], "agency_id": agency, "request": text})
     return JobSummary.model_validate(row)
 
 
 def find(db: Connection, agency: str, id: str) -> JobSummary:
-    query = select(jobs).where(jobs.c.id == id, jobs.c.agency_id == agency)
-    if not is_id(id) or (row := db.execute(query).mappings().first()) is None:
+    if not is_id(id) or (row := db.execute(_FIND, {"job": id, "agency": agency}).mappings().first()) is None:
         raise NotFound("There is no job with this id")
     return JobSummary.model_validate(dict(row))
 
 
 def content(db: Connection, id: str, part: Literal["request", "result"]) -> str:
     """The JSON of a job that `find` has returned. A result that is not there yet is null."""
-    return str(db.execute(select(job_contents.c[part]).where(job_contents.c.job_id == id)).scalar_one() or "null")
+    return str(db.execute(_READ[part], {"job": id}).scalar_one() or "null")
 
 
 def listing(
@@ -74,23 +85,35 @@ def listing(
     return page(db, select(jobs).filter_by(agency_id=agency, **filters), jobs.c.id, paging, JobSummary)
 
 
+def count_unfinished(db: Connection, agency: str) -> int:
+    return db.scalar(_COUNT_UNFINISHED, {"agency": agency}) or 0
+
+
 def finished_among(db: Connection, ids: Collection[str]) -> list[str]:
     return list(db.scalars(select(jobs.c.id).where(jobs.c.id.in_(ids), jobs.c.finished_at.is_not(None))))
 
 
 def lock(db: Connection, id: str) -> bool:
     """Hold the job until this transaction ends. False if it is over already."""
-    return db.scalar(select(jobs.c.status).where(jobs.c.id == id).with_for_update(key_share=True)) in UNFINISHED
+    return db.scalar(_LOCK, {"job": id}) in UNFINISHED
+
+
+def change(db: Connection, id: str, **columns: Any) -> None:
+    db.execute(_CHANGE, {"job": id, **columns})
 
 
 def end(db: Connection, id: str, status: Status, *, result: str | None = None, error: JobError | None = None) -> None:
     """Every job ends here. The caller holds its lock."""
     final = {"status": status, "finished_at": now(), "error": error and error.model_dump_json()}
-    db.execute(update(jobs).where(jobs.c.id == id).values(final | ({"progress": 1} if result else {})))
+    row = db.execute(_END, {"job": id} | final | ({"progress": 1} if result else {})).mappings().one()
     if result:
-        db.execute(update(job_contents).where(job_contents.c.job_id == id).values(result=result))
-    db.execute(delete(tasks).where(tasks.c.job_id == id))
-    endings.follow(db, id, result, lambda agency: find(db, agency, id))
+        db.execute(_KEEP_RESULT, {"job": id, "result": result})
+    db.execute(_DROP_TASKS, {"job": id})
+    job = JobSummary.model_validate(dict(row))
+    endings.follow(db, row["agency_id"], id, result, job)
+    seconds = (row["finished_at"] - job.created_at).total_seconds()
+    # Last, because other jobs that end now wait for this row.
+    totals.add(db, row["agency_id"], job.kind, error.code if error else status, seconds)
 
 
 def cancel(db: Connection, agency: str, id: str) -> JobSummary:

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Literal, get_args
 
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, bindparam, insert, select, update
 
 from service.errors import NotFound
 from service.store.paging import Page, PageRequest, is_id, page
@@ -31,6 +31,8 @@ class NewKey(Key):
 
 
 _KEYS = select(api_keys, api_keys.c.agency_id.label("agency"))
+_FOR_TOKEN = _KEYS.where(api_keys.c.token_hash == bindparam("hashed"), api_keys.c.revoked_at.is_(None))
+_ANY = select(api_keys.c.id).limit(1)
 
 
 def create(db: Connection, agency: str, name: str, role: Role) -> NewKey:
@@ -41,14 +43,13 @@ def create(db: Connection, agency: str, name: str, role: Role) -> NewKey:
 
 
 def for_token(db: Connection, token: str) -> Key | None:
-    query = _KEYS.where(api_keys.c.token_hash == _hashed(token), api_keys.c.revoked_at.is_(None))
-    row = db.execute(query).mappings().first()
+    row = db.execute(_FOR_TOKEN, {"hashed": _hashed(token)}).mappings().first()
     return None if row is None else Key(**row)
 
 
 def any_exist(db: Connection) -> bool:
     """Revoked keys count, so that revoking the last one does not open the server."""
-    return db.scalar(select(api_keys.c.id).limit(1)) is not None
+    return db.scalar(_ANY) is not None
 
 
 def revoke(db: Connection, agency: str, id: str) -> Key:

@@ -1,5 +1,7 @@
 """Brings the database's schema up to date, and refuses one that does not match."""
 
+from functools import cache
+
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
@@ -18,8 +20,8 @@ def migrate(database: Database, target: str = "head") -> None:
     with database.write() as connection:
         if not database.embedded:
             connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+        _refuse_newer(_revision(connection))
         config = _config()
-        _is_current(connection, config)
         config.attributes["connection"] = connection
         command.upgrade(config, target)
 
@@ -27,11 +29,17 @@ def migrate(database: Database, target: str = "head") -> None:
 def prepare(database: Database) -> None:
     """The embedded database migrates itself. A shared one is migrated by its operator."""
     with database.read() as connection:
-        if _is_current(connection, _config()):
-            return
+        _refuse_newer(found := _revision(connection))
+    if found == _known()[0]:
+        return
     if not database.embedded:
         raise CannotStart("The database's schema is not up to date. Run `tagreturn migrate` first.")
     migrate(database)
+
+
+def is_current(database: Database) -> bool:
+    with database.read() as connection:
+        return _revision(connection) == _known()[0]
 
 
 def _config() -> Config:
@@ -40,11 +48,18 @@ def _config() -> Config:
     return config
 
 
-def _is_current(connection: Connection, config: Config) -> bool:
-    known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
-    found = MigrationContext.configure(connection).get_current_revision()
-    if found is not None and found not in known:
+@cache
+def _known() -> list[str]:
+    """Newest first."""
+    return [script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()]
+
+
+def _revision(connection: Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
+
+
+def _refuse_newer(found: str | None) -> None:
+    if found is not None and found not in _known():
         raise CannotStart(
-            f"The database's schema ({found}) is newer than this version knows ({known[0]}). Upgrade tagreturn."
+            f"The database's schema ({found}) is newer than this version knows ({_known()[0]}). Upgrade tagreturn."
         )
-    return found == known[0]

@@ -145,6 +145,19 @@ tasks = Table(
     Index(None, "job_id", "state"),
 )
 
+# How many jobs have ended in each way, and how long they took, for metrics that any server can give.
+job_totals = Table(
+    "job_totals",
+    metadata,
+    Column("agency_id", String(64), ForeignKey("agencies.id"), primary_key=True),
+    Column("kind", String(32), primary_key=True),
+    Column("outcome", String(32), primary_key=True),
+    # The position in `totals.BOUNDS` of the first that the duration does not pass.
+    Column("bucket", Integer, primary_key=True),
+    Column("jobs", BigInteger, nullable=False),
+    Column("seconds", Double, nullable=False),
+)
+
 api_keys = Table(
     "api_keys",
     metadata,

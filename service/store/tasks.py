@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sqlalchemy import Connection, func, insert, select, update
+from sqlalchemy import Connection, Double, Update, bindparam, func, insert, select, update
 
 from service.broker import Queue
 from service.store import jobs as job_store
@@ -21,6 +21,26 @@ Step = Literal["run", "chunk", "combine"]
 Chunk = dict[str, Any]
 # The share of a chunked job's progress that is left for combining.
 _COMBINING = 0.02
+
+# Every job runs these, and building a statement takes longer than running it.
+_IN_QUEUE = (tasks.c.queue == bindparam("in_queue"), tasks.c.state == "queued")
+_LEASE_END = Clock() + bindparam("lease", type_=Double)
+_ATTEMPT = update(tasks).where(tasks.c.id == bindparam("task"), tasks.c.attempt == bindparam("held"))
+_MINE = _ATTEMPT.where(tasks.c.state == "running")
+_RENEW, _GIVE_BACK = _MINE.values(due=_LEASE_END), _MINE.values(state="queued", due=Clock())
+_TAKE = _ATTEMPT.where(*_IN_QUEUE, tasks.c.due <= Clock()).values(state="running", due=_LEASE_END)
+_ADD = insert(tasks).values(state="queued", attempt=0, losses=0, due=Clock())
+_FRONT = select(func.min(tasks.c.turn)).where(*_IN_QUEUE)
+_LAST_OF_AGENCY = select(func.max(tasks.c.turn)).where(
+    tasks.c.agency_id == bindparam("agency"), tasks.c.queue == bindparam("in_queue"), tasks.c.step == "run"
+)
+_NEXT = (
+    select(*tasks.c["id", "job_id", "agency_id", "step", "chunk", "attempt"], jobs.c.kind, jobs.c.started_at)
+    .join_from(tasks, jobs)
+    .where(*_IN_QUEUE, tasks.c.due <= Clock())
+    .order_by(tasks.c.turn, tasks.c.id)
+    .limit(1)
+)
 
 
 @dataclass(frozen=True)
@@ -39,28 +59,24 @@ class Claim:
 
 def enqueue(db: Connection, agency: str, job_id: str, queue: Queue) -> None:
     """Agencies take turns: a task goes one behind its agency's last, or else to the front."""
-    mine = select(func.max(tasks.c.turn)).where(tasks.c.agency_id == agency, tasks.c.queue == queue)
-    last = db.scalar(mine.where(tasks.c.step == "run"))
+    last = db.scalar(_LAST_OF_AGENCY, {"agency": agency, "in_queue": queue})
     _add(db, agency, job_id, queue, "run", max(_front(db, queue), 0 if last is None else last + 1), [None])
 
 
 def claim(database: Database, queue: Queue, lease: float) -> Claim | None:
     """Take the task whose turn it is, if there is one."""
-    ready = (tasks.c.queue == queue, tasks.c.state == "queued", tasks.c.due <= Clock())
-    shown = (tasks.c[name] for name in ("id", "job_id", "agency_id", "step", "chunk", "attempt"))
-    first = select(*shown, jobs.c.kind, jobs.c.started_at).join_from(tasks, jobs).where(*ready)
     while True:
-        with database.write() as db:
-            task = db.execute(first.order_by(tasks.c.turn, tasks.c.id).limit(1)).first()
+        with database.write(durable=False) as db:
+            task = db.execute(_NEXT, {"in_queue": queue}).first()
             if task is None:
                 return None
             job_store.lock(db, task.job_id)
-            taking = update(tasks).where(tasks.c.id == task.id, tasks.c.attempt == task.attempt, *ready)
-            if not db.execute(taking.values(state="running", attempt=task.attempt + 1, due=Clock() + lease)).rowcount:
+            taking = {"task": task.id, "held": task.attempt, "in_queue": queue, "lease": lease}
+            if not db.execute(_TAKE, taking | {"attempt": task.attempt + 1}).rowcount:
                 continue
             started = task.started_at or now()
             if task.step == "run":
-                db.execute(update(jobs).where(jobs.c.id == task.job_id).values(status="running", started_at=started))
+                job_store.change(db, task.job_id, status="running", started_at=started)
             chunk, elapsed = task.chunk and json.loads(task.chunk), (now() - started).total_seconds()
             return Claim(
                 task.id,
@@ -77,7 +93,7 @@ def claim(database: Database, queue: Queue, lease: float) -> Claim | None:
 
 def renew(db: Connection, claim: Claim, lease: float, progress: float) -> bool:
     """False if the job was cancelled, or the task was given to another worker."""
-    if not _change(db, claim, due=Clock() + lease):
+    if not _change(db, claim, _RENEW, lease=lease):
         return False
     if claim.step == "run":
         _advance(db, claim.job_id, progress)
@@ -96,7 +112,7 @@ def fail(db: Connection, claim: Claim, error: JobError) -> None:
 
 def give_back(db: Connection, claim: Claim) -> None:
     """For a worker that is shutting down. It does not count as a loss."""
-    _change(db, claim, state="queued", due=Clock())
+    _change(db, claim, _GIVE_BACK)
 
 
 def fan_out(db: Connection, claim: Claim, chunks: Sequence[Chunk]) -> int:
@@ -135,8 +151,8 @@ def outputs(database: Database, job_id: str) -> Iterator[tuple[Chunk, bytes]]:
         yield json.loads(row.chunk), row.output
 
 
-def reclaim(database: Database, max_attempts: int, back_off: float) -> int:
-    """Queue again the tasks whose leases ran out, or fail their jobs. Returns how many there were."""
+def reclaim(database: Database, max_attempts: int, back_off: float) -> list[str]:
+    """Queue again the tasks whose leases ran out, or fail their jobs. Returns those jobs' ids."""
     expired = (tasks.c.state == "running", tasks.c.due < Clock())
     with database.read() as db:
         lost = db.execute(select(tasks.c.id, tasks.c.job_id, tasks.c.losses).where(*expired)).all()
@@ -155,7 +171,7 @@ def reclaim(database: Database, max_attempts: int, back_off: float) -> int:
                     "than the workers have; see their logs."
                 )
                 job_store.end(db, task.job_id, "failed", error=JobError(code="worker_lost", message=message))
-    return len(lost)
+    return [task.job_id for task in lost]
 
 
 def overdue(db: Connection, queue: Queue, seconds: float) -> int:
@@ -165,7 +181,7 @@ def overdue(db: Connection, queue: Queue, seconds: float) -> int:
 
 
 def _front(db: Connection, queue: Queue) -> int:
-    return db.scalar(select(func.min(tasks.c.turn)).where(tasks.c.queue == queue, tasks.c.state == "queued")) or 0
+    return db.scalar(_FRONT, {"in_queue": queue}) or 0
 
 
 def _add(
@@ -177,18 +193,17 @@ def _add(
     turn: int,
     chunks: Sequence[Chunk | None],
 ) -> None:
-    common = {"agency_id": agency, "job_id": job_id, "queue": queue, "step": step, "state": "queued"}
-    rows = [
+    common = {"agency_id": agency, "job_id": job_id, "queue": queue, "step": step}
+    rows: list[dict[str, Any]] = [
         {"id": new_id(), "number": n, "turn": turn + n, "chunk": None if chunk is None else json.dumps(chunk)}
         for n, chunk in enumerate(chunks)
     ]
-    db.execute(insert(tasks).values(**common, attempt=0, losses=0, due=Clock()), rows)
+    db.execute(_ADD, [common | row for row in rows])
 
 
-def _change(db: Connection, claim: Claim, **values: Any) -> bool:
+def _change(db: Connection, claim: Claim, statement: Update = _MINE, **values: Any) -> bool:
     job_store.lock(db, claim.job_id)
-    mine = (tasks.c.id == claim.id, tasks.c.attempt == claim.attempt, tasks.c.state == "running")
-    return bool(db.execute(update(tasks).where(*mine).values(values)).rowcount)
+    return bool(db.execute(statement, {"task": claim.id, "held": claim.attempt, **values}).rowcount)
 
 
 def _advance(db: Connection, job_id: str, progress: float) -> None:

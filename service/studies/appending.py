@@ -7,7 +7,7 @@ from estimation import Fault, InvalidInput, Study
 from estimation.spec.base import Spec, Text
 from estimation.spec.study import Catch, Covariate, Landing, Period, PlantedTags, Recovery, Release, Years
 
-_TABLES = ("releases", "recoveries", "planted_tags", "catches", "covariates", "landings")
+TABLES = ("releases", "recoveries", "planted_tags", "catches", "covariates", "landings")
 
 
 class Addition(Spec):
@@ -33,7 +33,7 @@ def appended(study: Study, addition: Addition) -> Study:
         raise InvalidInput(faults)
     known = {str(period.id) for period in study.periods or ()}
     # For each table, the positions in the addition of the rows that go in.
-    added = {table: list(range(len(getattr(addition, table)))) for table in _TABLES}
+    added = {table: list(range(len(getattr(addition, table)))) for table in TABLES}
     added["periods"] = [n for n, period in enumerate(addition.periods) if str(period.id) not in known]
     grown: dict[str, Any] = {
         table: (*getattr(study, table), *(getattr(addition, table)[n] for n in rows))

@@ -11,7 +11,7 @@ from tests.inputs import instantaneous, small_study
 from tests.stepped import Stepped
 
 STUDY = examples("study")["study"]["value"]
-PUBLIC = {"/healthz", "/schemas/{name}.json"}
+PUBLIC = {"/healthz", "/readyz", "/metrics", "/schemas/{name}.json"}
 
 
 class Walk:

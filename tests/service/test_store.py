@@ -28,7 +28,7 @@ def state(database, id):
 def lose(database, attempts=3):
     claim = tasks.claim(database, "fits", lease=0)
     time.sleep(0.01)
-    assert tasks.reclaim(database, attempts, back_off=0) == 1
+    assert tasks.reclaim(database, attempts, back_off=0) == [claim.job_id]
     return claim
 
 
@@ -76,7 +76,7 @@ def test_a_renewed_lease_is_not_taken_back(database):
     with database.write() as db:
         assert tasks.renew(db, claim, 60, 0.5)
     time.sleep(0.01)
-    assert tasks.reclaim(database, 3, 0) == 0
+    assert tasks.reclaim(database, 3, 0) == []
 
 
 def test_a_job_that_keeps_losing_its_worker_fails_with_a_reason(database):

@@ -1,0 +1,19 @@
+"""Totals of the jobs that have ended, for metrics."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0003"
+down_revision = "0002"
+
+
+def upgrade() -> None:
+    op.create_table(
+        "job_totals",
+        sa.Column("agency_id", sa.String(64), sa.ForeignKey("agencies.id"), primary_key=True),
+        sa.Column("kind", sa.String(32), primary_key=True),
+        sa.Column("outcome", sa.String(32), primary_key=True),
+        sa.Column("bucket", sa.Integer, primary_key=True),
+        sa.Column("jobs", sa.BigInteger, nullable=False),
+        sa.Column("seconds", sa.Double, nullable=False),
+    )
