@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 
 from estimation.errors import Fault, InvalidInput
 from estimation.fitting import FIT_FAILURES, Fitting, ModelLike, StudyLike, check_model, small_sample_penalty
-from estimation.inference.averaging import Candidate, averaged
+from estimation.inference.averaging import Candidate, averaged, unlike
 from estimation.layout.layout import Layout
 from estimation.progress import Progress, ProgressCallback
 from estimation.results import Estimate, Fit, ModelSource, Notice, Provenance, Result, Source
@@ -89,6 +89,11 @@ def compare(
     ranked = _ranked(rows, criterion)
     candidates = [Candidate(fittings[n].layout, m.fit, m.weight) for n, m in enumerate(ranked) if m.fit and m.weight]
     estimates, derived = averaged(candidates, settings.confidence)
+    if names := unlike(candidates):
+        message = (
+            f"The models mean different things by {' and '.join(names)}. Use the derived values, which are averaged."
+        )
+        warnings.append(Notice(code="not_averaged", message=message))
     return ComparisonResult(
         criterion=criterion,
         c_hat=c_hat,

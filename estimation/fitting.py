@@ -124,7 +124,7 @@ class Fitting:
         self.parameter_count = int(self.uncertainty.rank[0])
         with np.errstate(all="ignore"):
             self.residuals = Residuals(layout, self.theta, self.seen, counts)
-            self.tests = self.residuals.tests(self.parameter_count)
+            self.tests = self.residuals.tests(int(self.uncertainty.free_rank[0]))
         pooled = self.tests[1]
         self.estimated_c_hat = pooled.statistic / pooled.df if pooled.df else None
         self.notices = list(layout.notices)
@@ -174,6 +174,7 @@ class Fitting:
             aic=aic,
             aicc=None if penalty is None else aic + penalty,
             parameter_count=self.parameter_count,
+            confounded=bool(known.sum() < self.parameter_count),
             estimates=estimates,
             derived=derived_rows + midpoints,
             coefficients=self._terms(terms, term_rows),

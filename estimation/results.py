@@ -199,6 +199,8 @@ class Fit(Result):
     aicc: float | None
     parameter_count: int
     """The rank of the information matrix."""
+    confounded: bool = False
+    """Some values bear on the data, but cannot be told apart or have no finite estimate."""
     estimates: list[Estimate]
     derived: list[Estimate]
     coefficients: list[Term]

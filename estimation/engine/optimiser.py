@@ -63,6 +63,7 @@ def maximise(
     best = Maximum(theta, height, score, information, np.zeros(batch, bool), np.ones(batch, np.intp))
     lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
     damping: Floats = np.zeros(batch)
+    snap_refused = np.zeros(batch, bool)
     secants: list[tuple[Floats, Floats]] = []
     linked, unit = likelihood.layout.kind == "link", likelihood.layout.unit
     for evaluations in range(1, MOST_EVALUATIONS + 1):
@@ -73,9 +74,9 @@ def maximise(
             box = np.maximum(lower, theta - reach), np.minimum(upper, theta + reach)
             curvature = curvature + np.diag(linked * _LEAST_LINK_CURVATURE / unit**2)
         with np.errstate(all="ignore"):
-            trial, distance, plain = propose(theta, score, curvature, *box, damping, tolerance, ~linked)
+            trial, distance, plain, snaps = propose(theta, score, curvature, *box, damping, tolerance, ~linked)
         possible = np.isfinite(height)
-        done = possible & (distance < tolerance) & (plain | (distance < TOLERANCE))
+        done = possible & (distance < tolerance) & (plain | (distance < TOLERANCE)) & (snap_refused | ~snaps)
         ends = done | ~possible | (damping >= _MOST_DAMPING) | (evaluations == MOST_EVALUATIONS)
         if ends.any():
             last = done & plain
@@ -93,13 +94,14 @@ def maximise(
             going = np.flatnonzero(~ends)
             live, theta, trial, height, score = live[going], theta[going], trial[going], height[going], score[going]
             information, curvature, damping = information[going], curvature[going], damping[going]
+            snaps = snaps[going]
             lower, upper, secants = lower[going], upper[going], [(a[going], b[going]) for a, b in secants]
 
         found, move = likelihood(trial, live), trial - theta
         promised = np.abs(np.vecdot(move, score - 0.5 * apply(curvature, move)))
         noise = 1e-13 * (1 + np.abs(height))
         gain = found.log_likelihood - height + noise
-        damping = _redamp(damping, gain / (promised + noise))
+        damping, snap_refused = _redamp(damping, gain / (promised + noise)), snaps & (gain <= 0)
 
         # A secant says little about the curvature here unless the step was short.
         learnt = (gain > 0) & (promised < _SHORT_STEP)

@@ -17,6 +17,8 @@ class Step(NamedTuple):
     """Squared, in standard errors, from the point before it to the maximum."""
     plain: Bools
     """The step is neither damped nor stopped by a bound."""
+    snaps: Bools
+    """It sends a value that is about to vanish to its bound."""
 
 
 def propose(
@@ -38,17 +40,18 @@ def propose(
 
     step = _solve(curvature, diagonal * (1 + _RIDGE), score, held)
     distance, plain = np.vecdot(step, score), damping == 0
+    # Scoring only ever nears a bound that empties cells, since the information grows without end there.
+    alone = score / diagonal
+    down, up = np.minimum(step, alone) < 0.1 * below, np.maximum(step, alone) > 0.1 * above
     if not plain.all():
         some = np.flatnonzero(damping)
         step[some] = _solve(curvature[some], diagonal[some] * (1 + damping[some, None]), score[some], held[some])
 
-    down, up = step < 0.1 * below, step > 0.1 * above
-    if (down | up).any():
-        # Scoring only ever nears a bound that empties cells, so a value about to vanish is sent there.
+    if (down | up).any() or not plain.all():
         near = (plain | (distance < tolerance))[:, None] & direct
         down &= near & (below * below * diagonal < 0.09) & (below < 0) & (score < 0)
         up &= near & (above * above * diagonal < 0.09) & (above > 0) & (score > 0)
-        distance[(down | up).any(axis=1) & plain] = np.inf
+        snaps = np.asarray((down | up).any(axis=1))
         for _ in range(_BOUND_ROUNDS):
             down, up = down | (step < below), up | (step > above)
             if not (some := np.flatnonzero(((down | up) & ~held).any(axis=1))).size:
@@ -59,8 +62,10 @@ def propose(
             step[some] = forced + _solve(
                 curvature[some], raised, score[some] - apply(curvature[some], forced), held[some]
             )
-        return Step(np.where(step <= below, lower, np.where(step >= above, upper, theta + step)), distance, plain)
-    return Step(theta + step, distance, plain)
+        return Step(
+            np.where(step <= below, lower, np.where(step >= above, upper, theta + step)), distance, plain, snaps
+        )
+    return Step(theta + step, distance, plain, ~plain)
 
 
 def apply(matrix: Floats, vector: Floats) -> Floats:

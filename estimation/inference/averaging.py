@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from estimation.arrays import group_rows
-from estimation.inference.lookup import NOT_BY_CELL, cells_of, common_contexts, governing
+from estimation.inference.lookup import NOT_BY_CELL, cells_of, common_contexts, governing, means_the_same
 from estimation.layout.contexts import Contexts
 from estimation.layout.layout import Layout
 from estimation.layout.table import At, Table
@@ -38,10 +38,20 @@ def averaged(candidates: Sequence[Candidate], confidence: float) -> tuple[list[E
     return estimates, derived
 
 
+def unlike(candidates: Sequence[Candidate]) -> list[str]:
+    """The parameters that are not averaged, because the models mean different things by them."""
+    models = [candidate.layout.model for candidate in candidates]
+    names = dict.fromkeys(name for model in models for name in model.parameters)
+    return [name for name in names if not means_the_same(name, models)]
+
+
 def _average(candidates: Sequence[Candidate], contexts: Contexts, field: str, z: float) -> Iterator[Estimate]:
     weights = [candidate.weight for candidate in candidates]
     tables: list[list[Estimate]] = [getattr(candidate.fit, field) for candidate in candidates]
+    skipped = unlike(candidates) if field == "estimates" else []
     for name in dict.fromkeys(row.parameter for rows in tables for row in rows):
+        if name in skipped:
+            continue
         rows = [[row for row in table if row.parameter == name] for table in tables]
         for own, candidate in zip(rows, candidates, strict=True):
             parameter = candidate.layout.parameters.get(name)

@@ -36,7 +36,7 @@ def conditioning(layout: Layout, uncertainty: Uncertainty, columns: Ints) -> Con
 
 
 def covariance(layout: Layout, uncertainty: Uncertainty, columns: Ints, c_hat: float) -> Covariance:
-    matrix = uncertainty.covariance[0][np.ix_(columns, columns)] * c_hat
+    matrix = uncertainty.inflated(c_hat)[0][np.ix_(columns, columns)]
     se = np.sqrt(np.diag(matrix))
     correlation = (matrix / np.outer(se, se)).clip(-1, 1)
     rows = [_label(layout, column) for column in columns]

@@ -176,12 +176,8 @@ class Derived(Quantities):
             self._blocks.append(_Block("biomass", np.array(chosen)))
 
     def _note_year_lengths(self) -> None:
-        calendar = self.layout.calendar
-        years, year = np.unique(calendar.year, return_inverse=True)
-        lengths = np.bincount(year, calendar.duration.sum(axis=0))
-        if odd := [
-            f"{y:.0f} ({length:.2f})" for y, length in zip(years, lengths, strict=True) if abs(length - 1) > 0.1
-        ]:
+        lengths = self.layout.calendar.year_lengths()
+        if odd := [f"{year} ({length:.2f})" for year, length in lengths.items() if abs(length - 1) > 0.1]:
             message = (
                 f"The periods of some years do not add up to one year: {listed(odd)}. Z, survival and the other "
                 "derived values there are for that length of time. If that is not meant, check the durations."

@@ -1,6 +1,7 @@
 """Finds which row of one model stands for a cell, on cells fine enough for several models."""
 
 from collections.abc import Iterable, Sequence
+from itertools import permutations
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -23,6 +24,21 @@ def common_contexts(layout: Layout, models: Iterable[Model], also: Iterable[str]
     if set(names) <= {*layout.model.dimensions(*layout.model.parameters), "year"} and not also:
         return layout.contexts
     return Contexts(layout.study, layout.model, layout.contexts.dimensions, layout.calendar, names)
+
+
+def means_the_same(name: str, models: Sequence[Model]) -> bool:
+    """Whether a parameter of this name is one quantity in all of the models. Derived values always are."""
+    if name == "reporting":
+        # Seber's is per death from any cause.
+        return len({model.family for model in models}) == 1
+    if name not in ("F", "selectivity"):
+        return True
+    # One model may put in F what another puts in selectivity.
+    return all(
+        one.parameters.get("selectivity") == other.parameters.get("selectivity")
+        or set(one.dimensions("F")).isdisjoint(set(other.dimensions("selectivity")) - set(other.dimensions("F")))
+        for one, other in permutations(models, 2)
+    )
 
 
 def cells_of(contexts: Contexts, name: str, derived: bool) -> Table:

@@ -64,7 +64,8 @@ def about_estimates(rows: Sequence[Estimate], runaway: Sequence[bool]) -> Iterat
         yield Notice(
             code="boundary",
             message=f"On a bound, where the model expects no tags in some cells: {names(without)}. A standard "
-            "error has no meaning there, so use the profile interval. For a closed fishery, fix F at 0.",
+            "error has no meaning there, so use the profile interval; the other standard errors take the value "
+            "as known. For a closed fishery, fix F at 0.",
         )
 
 

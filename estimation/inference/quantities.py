@@ -61,12 +61,15 @@ class Quantities(ABC):
         """Delta-method standard errors."""
         with np.errstate(all="ignore"):
             quantity = self(theta)
-            variance = uncertainty.variance(quantity)
+            variance = uncertainty.variance(quantity, c_hat)
             # Where the parts of a constant cancel, rounding is all that is left.
             variance[variance < (1e-12 * quantity.value) ** 2] = 0
             size = self._slope(quantity.value, np.maximum(np.abs(quantity.value), self.traits.unit))
-            identifiable = uncertainty.identifiable(quantity) & (variance <= (VAGUE * size) ** 2)
-            se = np.sqrt(variance * c_hat + self.outside_variance(theta))
+            identifiable = uncertainty.identifiable(quantity) & (variance <= c_hat * (VAGUE * size) ** 2)
+            if inside := uncertainty.inside:
+                there = self(inside.theta)
+                identifiable[:, inside.members] &= inside.uncertainty.identifiable(there)
+            se = np.sqrt(variance + self.outside_variance(theta))
             return Errors(quantity, se, identifiable & np.isfinite(se))
 
     def wald(self, value: Floats, half_width: Floats) -> tuple[Floats, Floats]:

@@ -53,8 +53,11 @@ class Residuals:
         return total
 
     def tests(self, parameters: int) -> tuple[ChiSquare, ChiSquare, ChiSquare]:
-        """Pearson's χ², the same pooled, and the deviance, for a single fit."""
-        spare = sum(len(observed) for observed, _, _ in self.auxiliary.values()) - parameters
+        """Pearson's χ², the same pooled, and the deviance, for a single fit.
+
+        A cell that is expected to be empty has no degree of freedom, so `parameters` leaves out those that empty it.
+        """
+        spare = sum(int(np.count_nonzero(sd)) for _, _, sd in self.auxiliary.values()) - parameters
         every = (
             self.observed[..., 0],
             self.expected[..., 0],
@@ -97,12 +100,12 @@ class Residuals:
     def auxiliary_cells(self) -> list[AuxiliaryCell]:
         return [
             AuxiliaryCell.model_validate({"table": table, "row": n, "observed": o, "expected": e, "pearson": r})
-            for table, parts in self.auxiliary.items()
-            for n, (o, e, r) in enumerate(np.hstack(parts).tolist())
+            for table, (seen, mean, sd) in self.auxiliary.items()
+            for n, (o, e, r) in enumerate(np.hstack([seen, mean, ratio(seen - mean, sd)]).tolist())
         ]
 
     def _auxiliary(self, theta: Floats) -> dict[str, tuple[Floats, Floats, Floats]]:
-        """Observed, expected and Pearson residual of the rows that are not tag recoveries."""
+        """Observed, expected and standard deviation of the rows that are not tag recoveries."""
         layout, counts = self.layout, self.counts
         columns, se = layout.measured
         rows = {"measured": (counts.measured, theta.T[columns], se[:, None])}
@@ -113,10 +116,10 @@ class Residuals:
         if layout.cohorts:
             mean = self.prediction.catches()
             rows["catches"] = counts.caught, mean, layout.catch_cvs * mean
-        return {table: (seen, mean, ratio(seen - mean, sd)) for table, (seen, mean, sd) in rows.items()}
+        return rows
 
     def _auxiliary_squares(self) -> Floats:
-        return np.asarray(sum((residual**2).sum(axis=0) for _, _, residual in self.auxiliary.values()))
+        return np.asarray(sum((ratio(seen - mean, sd) ** 2).sum(axis=0) for seen, mean, sd in self.auxiliary.values()))
 
     def _pearson(self, observed: Floats, expected: Floats, never: Floats, never_expected: Floats) -> tuple[float, int]:
         by_release = ratio((observed - expected) ** 2, expected).sum(axis=(1, 2))

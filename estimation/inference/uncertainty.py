@@ -6,6 +6,7 @@ import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints
 from estimation.engine.likelihood import Likelihood
+from estimation.layout.layout import Layout
 
 # An eigenvalue of the information, scaled to unit diagonal, below which a direction is flat.
 _FLAT = 1e-10
@@ -13,6 +14,7 @@ _FLAT = 1e-10
 _IN_FLAT = 1e-9
 # A standard error this many times an ordinary value is no information at all.
 VAGUE = 100.0
+_NO_INFORMATION = 1e8
 _STEP = 1e-5
 
 
@@ -24,10 +26,30 @@ class Linearised(NamedTuple):
     columns: Ints
 
 
+class Inside(NamedTuple):
+    """Some members of a batch, moved off the bounds and extremes at which they empty cells.
+
+    There are often several ways to empty the same cells, and which one the climb found is chance. So
+    the rank is taken here, and a value counts as identifiable only if it is so here too.
+    """
+
+    members: Ints
+    theta: Floats
+    uncertainty: "Uncertainty"
+
+
 class Uncertainty:
     """For a batch of maxima. Matrices have a spare last row and column of zeros."""
 
-    def __init__(self, likelihood: Likelihood, theta: Floats, information: Floats, members: Ints | None = None) -> None:
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        theta: Floats,
+        information: Floats,
+        members: Ints | None = None,
+        *,
+        vague: float = VAGUE,
+    ) -> None:
         layout = likelihood.layout
         self.size = np.where(layout.kind == "link", layout.unit, np.maximum(np.abs(theta), layout.unit))
         """The magnitude against which each coefficient's error is judged."""
@@ -36,17 +58,19 @@ class Uncertainty:
         """On a bound at which it empties cells. Its information is infinite, so it is held there."""
         diagonal = np.einsum("bii->bi", information)
         at_ceiling = ((theta <= layout.lower) | (theta >= layout.upper)) & ~self.on_bound
-        silent = ((diagonal * self.size**2 < VAGUE**-2) | at_ceiling) & ~self.emptying
+        silent = ((diagonal * self.size**2 < vague**-2) | at_ceiling) & ~self.emptying
         self.runaway: Bools = silent & (at_ceiling | (np.abs(theta) > 8 * layout.unit)) & (layout.kind != "size")
         self._kept = ~(silent | self.emptying)
         self._scale = np.where(self._kept, np.sqrt(np.abs(diagonal)), 1 / self.size)
+        self._measured = layout.measured
         self.information = information
 
         scaled = self._scaled(information)
         inverse = np.linalg.inv(scaled + 1e-14 * np.eye(layout.size))
         inflation = np.einsum("bii->bi", inverse)
         doubtful = np.flatnonzero(~((inflation > 0) & (inflation < 1e-2 / _FLAT / max(layout.size, 1))).all(axis=1))
-        self.rank: Ints = (~silent).sum(axis=1)
+        self.free_rank: Ints = self._kept.sum(axis=1)
+        """The rank over the cells that are not empty."""
         self._flat: Floats | None = None
         if silent.any() or len(doubtful):
             flat = np.zeros_like(inverse)
@@ -55,9 +79,18 @@ class Uncertainty:
             is_flat = eigenvalues < _FLAT
             inverse[doubtful] = _rebuilt(vectors, 1 / np.where(is_flat, np.inf, eigenvalues))
             flat[doubtful] += _rebuilt(vectors, is_flat.astype(float))
-            self.rank[doubtful] -= is_flat.sum(axis=1)
+            self.free_rank[doubtful] -= is_flat.sum(axis=1)
             self._flat = _padded(flat)
         self._set_covariance(inverse)
+
+        self.rank: Ints = self.free_rank + self.emptying.sum(axis=1)
+        self.inside: Inside | None = None
+        stuck = self.emptying | (silent & self.on_bound) | self.runaway
+        if vague == VAGUE and (some := np.flatnonzero(stuck.any(axis=1))).size:
+            moved = np.where(stuck | silent, _inside(layout, theta), theta)[some]
+            own = some if members is None else members[some]
+            there = Uncertainty(likelihood, moved, likelihood(moved, own).information, own, vague=_NO_INFORMATION)
+            self.inside, self.rank[some] = Inside(some, moved, there), there.rank
 
     def use_observed(self, hessian: Floats) -> bool:
         """Take the covariance of a single fit from the observed information, if that is positive."""
@@ -69,8 +102,17 @@ class Uncertainty:
         self._set_covariance(np.linalg.inv(matrix) - flat)
         return True
 
-    def variance(self, quantity: Linearised) -> Floats:
-        return np.maximum(_quadratic(self.covariance, quantity.gradient, quantity.columns), 0)
+    def inflated(self, c_hat: float) -> Floats:
+        """The covariance under overdispersion, which leaves the errors of outside estimates as they are."""
+        if c_hat == 1:
+            return self.covariance
+        columns, se = self._measured
+        through = self.covariance[:, :, columns] / se
+        inflated: Floats = c_hat * self.covariance - (c_hat - 1) * through @ through.mT
+        return inflated
+
+    def variance(self, quantity: Linearised, c_hat: float = 1) -> Floats:
+        return np.maximum(_quadratic(self.inflated(c_hat), quantity.gradient, quantity.columns), 0)
 
     def identifiable(self, quantity: Linearised) -> Bools:
         known: Bools = np.isfinite(quantity.value) & np.isfinite(quantity.gradient).all(axis=0)
@@ -104,6 +146,13 @@ def observed_information(likelihood: Likelihood, theta: Floats, size: Floats) ->
     hessian = (scores[layout.size :] - scores[: layout.size]) / (ahead - behind)[:, None]
     symmetric: Floats = (hessian + hessian.T)[None] / 2
     return symmetric
+
+
+def _inside(layout: Layout, theta: Floats) -> Floats:
+    # No two margins are equal, lest a symmetry make the point special again.
+    margin = np.minimum(layout.upper - layout.lower, layout.unit) * (0.1 + 0.1 * (np.arange(layout.size) * 0.618 % 1))
+    inside = np.clip(theta, layout.lower + margin, np.minimum(layout.upper, layout.lower + layout.unit) - margin)
+    return np.where((layout.kind == "link") | (layout.kind == "size"), theta, inside)
 
 
 def _emptying(likelihood: Likelihood, theta: Floats, on_bound: Bools, members: Ints | None) -> Bools:

@@ -1,6 +1,7 @@
 """When fishing happens: the durations and efforts of each period's segments."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,6 +45,15 @@ class Calendar:
     def dimensions(self) -> list[str]:
         """The dimensions that effort varies with."""
         return list(dict.fromkeys(name for cases in self._cases.values() for c in cases for name in c.where))
+
+    def year_lengths(self) -> dict[int, float]:
+        years, year = np.unique(self.year.astype(int), return_inverse=True)
+        return dict(zip(years.tolist(), np.bincount(year, self.duration.sum(axis=0)).tolist(), strict=True))
+
+    def missing_years(self) -> list[int]:
+        """Those that have no period, unless the year before is long enough to stand for them."""
+        lengths = self.year_lengths()
+        return [year for a, b in pairwise(lengths) for year in range(a + max(round(lengths[a]), 1), b)]
 
     def effort(self, cells: Table) -> tuple[Floats, Bools]:
         """Effort as (segments, cells), and the cells that matched none of a segment's cases."""

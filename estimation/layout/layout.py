@@ -18,7 +18,7 @@ from estimation.layout.table import Table
 from estimation.layout.tracks import Inflow, Tracks
 from estimation.limits import check_study_size
 from estimation.results import Notice
-from estimation.spec.dimensions import Dimensions
+from estimation.spec.dimensions import Dimensions, listed
 from estimation.spec.model import Model
 from estimation.spec.parameters import PARAMETERS
 from estimation.spec.selector import CHANNEL_DIMENSIONS
@@ -73,6 +73,12 @@ class Layout:
         if len(contexts.cohort_starts):
             self.cohorts = self._tracks(state[contexts.cohorts], np.ones(len(abundance[0])), abundance[0])
         self._note_unused_data()
+        if missing := self.calendar.missing_years():
+            message = (
+                f"The calendar skips {listed(missing)}, so no time passes there and nothing dies. Give every year a "
+                "period. For a year whose returns were not collected, fix reporting at 0."
+            )
+            self.notices.append(Notice(code="missing_years", message=message))
 
     def channel(self, fate: str | None, component: object) -> int:
         components = [str(label) for label in self.study.components]

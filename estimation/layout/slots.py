@@ -80,7 +80,7 @@ class Slots:
         self.reported = np.flatnonzero([slot.at is not None for slot in slots])
 
     def of(self, parameter: str) -> Ints:
-        return (self._parameter == parameter).nonzero()[0]
+        return np.flatnonzero(self._parameter == parameter)
 
     def values(self, theta: Floats) -> SlotValues:
         """Every slot's value, for θ of shape (batch, coefficients)."""

@@ -1,6 +1,6 @@
 """Differences between rows, and the power of tests on them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -13,7 +13,7 @@ from estimation.inference.uncertainty import Linearised
 from estimation.layout.layout import Layout
 from estimation.simulation.options import Contrast
 from estimation.spec.dimensions import listed
-from estimation.spec.selector import Selector
+from estimation.spec.selector import Range, Selector
 
 
 def picked(layout: Layout, sets: Sequence[Sequence[Label]], name: str, at: Selector, path: Path) -> list[int]:
@@ -27,12 +27,21 @@ def picked(layout: Layout, sets: Sequence[Sequence[Label]], name: str, at: Selec
                 return [top + n for n in mine if all(labels[n].at.get(key) == value for key, value in at.items())]
             cells = cells_of(common_contexts(layout, [], list(at)), name, bool(derived))
             rows = governing([labels[n].at for n in mine], cells.take(cells.matches(at)))
-            if (rows >= 0).any():
+            if (rows >= 0).any() and all(cells.matches(at | point).any() for point in _named(at)):
                 return [top + mine[n] for n in np.unique(rows[rows >= 0])]
-            raise InvalidInput([Fault(path, f"The model has no {name} there")])
+            raise InvalidInput([Fault(path, f"The model has no {name} at some or all of this")])
         top += len(labels)
     known = list(dict.fromkeys(label.parameter for labels in sets for label in labels))
     raise InvalidInput([Fault((*path[:-1], "parameter"), f"The model gives no '{name}'; it gives {listed(known, 20)}")])
+
+
+def _named(at: Selector) -> Iterator[Selector]:
+    """Each value that a selector lists, and the ends of a range of years."""
+    for name, choice in at.items():
+        ends = (choice.first, choice.last) if isinstance(choice, Range) and name == "year" else ()
+        for value in choice if isinstance(choice, tuple) else ends:
+            if value is not None:
+                yield {name: value}
 
 
 class Contrasts(Quantities):

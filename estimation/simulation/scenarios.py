@@ -52,6 +52,18 @@ class _Impossible(Exception):
     pass
 
 
+def _stated(rule: Row) -> list[tuple[Row, str]]:
+    """Where a rule holds the values that it is given, fixed or measured."""
+    if "fixed" in rule:
+        return (
+            [(rule["fixed"], level) for level in rule["fixed"]]
+            if isinstance(rule["fixed"], dict)
+            else [(rule, "fixed")]
+        )
+    measured = rule.get("measured", {})
+    return [(one, "estimate") for one in ([measured] if "se" in measured else measured.values())]
+
+
 class _Draft:
     def __init__(self, design: Study, truth: Model, model: Model) -> None:
         self.design: Row = design.to_dict() | {"recoveries": []}
@@ -107,7 +119,7 @@ class _Draft:
         self.releases = self._made_in(id for periods in years[:count] for id in periods) + added
 
     def set_trips(self, trips: int | tuple[int, ...]) -> None:
-        """Each trip repeats the releases of its year's first trip."""
+        """Each trip has one release of every kind that its year had."""
         needed = trips if isinstance(trips, int) else max(trips) + 1
         if "years" in self.design and needed > 1:
             self._split_years(needed)
@@ -116,10 +128,15 @@ class _Draft:
             raise _Impossible(f"The design's years have at most {most} periods to tag in")
         releases = []
         for periods in years:
-            first = next(filter(None, (self._made_in([id]) for id in periods)), [])
+            kinds: dict[str, list[Row]] = {}
+            for id in periods:
+                earlier = set(kinds)
+                for row in self._made_in([id]):
+                    if (kind := repr((row.get("age"), sorted(row.get("groups", {}).items())))) not in earlier:
+                        kinds.setdefault(kind, []).append(row)
             positions = np.linspace(0, len(periods) - 1, trips).round() if isinstance(trips, int) else trips
             for position in sorted({min(int(n), len(periods) - 1) for n in positions}):
-                releases += [row | {"period": periods[position]} for row in first]
+                releases += [row | {"period": periods[position]} for rows in kinds.values() for row in rows]
         self.releases = releases
 
     def set_ages(self, ages: tuple[float, ...]) -> None:
@@ -134,18 +151,12 @@ class _Draft:
 
     def set_reporting(self, rate: float) -> None:
         """A model that was told the true rate is told the new one."""
-        changed = [rule for rule in self._reporting(self.truth) if rule.get("fixed") != 1]
-        if not changed:
+        rules = self._reporting(self.truth)
+        if not (old := {holder[key] for rule in rules for holder, key in _stated(rule)} - {1}):
             raise _Impossible("The truth has no reporting rate below 1 to change")
-        old = [rule.get("fixed") for rule in changed]
-        for rule in self.model["parameters"].get("reporting", ()):
-            if rule.get("measured", {}).get("estimate", -1) in old:
-                rule["measured"]["estimate"] = rate
-            elif rule.get("fixed", -1) in old:
-                changed.append(rule)
-        for rule in changed:
-            fixed = rule.get("fixed")
-            rule["fixed"] = {k: v if v == 1 else rate for k, v in fixed.items()} if isinstance(fixed, dict) else rate
+        for rule in (*rules, *self.model["parameters"].get("reporting", ())):
+            for holder, key in _stated(rule):
+                holder[key] = rate if holder[key] in old else holder[key]
 
     def set_reward_tags(self, count: float) -> None:
         if any(map(is_reward, self.releases)):
@@ -174,6 +185,8 @@ class _Draft:
         self._coverage = share
         design, truth, _ = self.finished()
         layout = Truth(design, truth, None).layout
+        if "component" in (*layout.calendar.dimensions, *truth.dimensions("selectivity")):
+            raise _Impossible("Effort or selectivity differs by component, so F alone does not set the coverage")
         rates, cells = ParameterValues(layout), cells_of(layout.contexts, "F", derived=False)
         mine = [n for n, label in enumerate(rates.labels) if label.parameter == "F"]
         value = rates(np.zeros((1, 0))).value[mine, 0][governing([rates.labels[n].at for n in mine], cells)]
@@ -209,6 +222,10 @@ class _Draft:
         plain = all(s["family"] == "instantaneous" and s.get("season_length", 1) == 1 for s in (self.truth, self.model))
         if not plain or self.design.get("catches"):
             raise _Impossible("Only a year-round instantaneous design without catches is split for you; give 'periods'")
+        for model in (Model.parse(self.truth), Model.parse(self.model)):
+            by_period = {"at_large", "period"}.intersection(model.dimensions(*model.parameters))
+            if by_period or model.mixing_periods or model.max_at_large is not None:
+                raise _Impossible("A model that counts periods would change if the years were split; give 'periods'")
         self.design["periods"] = [
             {"id": f"{year}/{n}", "year": year, "segments": [{"duration": 1 / parts}]}
             for year in self.periods_by_year()

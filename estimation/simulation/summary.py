@@ -134,6 +134,12 @@ def _powers(trial: Trial, tally: Tally, rows: list[Performance]) -> Iterator[Pow
         )
 
 
+def _is_biased(row: Performance) -> bool:
+    if row.true is None or row.expected is None or row.expected_se is None or row.true_varies:
+        return False
+    return abs(row.expected - row.true) > row.expected_se / 2
+
+
 def _warnings(trial: Trial, rows: list[Performance], replicates: int, converged: int) -> Iterator[Notice]:
     if not trial.expected.converged[0]:
         message = "The model reached no maximum on the expected data, so the expected errors are unreliable."
@@ -150,6 +156,12 @@ def _warnings(trial: Trial, rows: list[Performance], replicates: int, converged:
     if patchy := [row for row in rows if row.not_identifiable and row.status != "not_identifiable"]:
         message = f"Some replicates gave no value for {notices.names(patchy)}. Its figures are over the others."
         yield Notice(code="sometimes_not_identifiable", message=message)
+    if biased := [r for r in rows if _is_biased(r)]:
+        message = (
+            f"However many tags there are, {notices.names(biased)} would miss the truth, since the model does not "
+            "match it. Compare 'expected' with 'true'; standard errors leave this out."
+        )
+        yield Notice(code="biased", message=message)
     nominal = trial.options.confidence
     if low := [
         r

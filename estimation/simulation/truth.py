@@ -12,7 +12,7 @@ from estimation.engine.sampling import Sampler
 from estimation.errors import Fault, InvalidInput
 from estimation.fitting import ModelLike, StudyLike
 from estimation.inference.derived import Derived
-from estimation.inference.lookup import NOT_BY_CELL, cells_of, governing
+from estimation.inference.lookup import NOT_BY_CELL, cells_of, governing, means_the_same
 from estimation.inference.notices import names
 from estimation.inference.quantities import Label, ParameterValues, Quantities
 from estimation.layout.contexts import Contexts
@@ -23,10 +23,10 @@ from estimation.spec.model import Model
 from estimation.spec.study import Study
 
 TruthLike = ModelLike | FitResult
+_ONLY_FOR_FITTING = ("likelihood", "mixing_periods", "max_at_large")
 _NO_THETA = np.zeros((1, 0))
 # Dimensions along which a fit's last value is carried forward, in order of precedence.
 _CARRIED = ("at_large", "age", "year", "release_year", "cohort")
-_SAME_IN_EVERY_FAMILY = ("F", "M", "survival")
 
 
 class Truth:
@@ -48,14 +48,15 @@ class Truth:
     def values(self, rows: Sequence[Label], derived: bool, model: Model, contexts: Contexts) -> tuple[Floats, Floats]:
         """For a fitted model's rows, the truth's mean over their cells (NaN if it has none) and its range."""
         mean, spread = np.full(len(rows), np.nan), np.zeros(len(rows))
-        truth = self.layout.model
+        truth, years = self.layout.model, self.layout.calendar.year
+        yearly = len(set(years)) == len(years)
         for name in dict.fromkeys(row.parameter for row in rows):
             mine = [n for n, row in enumerate(rows) if row.parameter == name]
             if name == "dispersion":
                 mean[mine] = self.sampler.dispersion
-            if not (derived or truth.family == model.family or name in _SAME_IN_EVERY_FAMILY):
+            if not (derived or means_the_same(name, [truth, model])):
                 continue
-            as_derived = derived or (name == "survival" and name not in truth.parameters)
+            as_derived = derived or (name == "survival" and name not in truth.parameters and yearly)
             labels, numbers = self._table(as_derived)
             theirs = [n for n, label in enumerate(labels) if label.parameter == name]
             if name in NOT_BY_CELL:
@@ -109,20 +110,17 @@ def _fixed_at(fit: FitResult) -> Model:
     """Later years and older ages than the fit has seen keep its last values."""
     rows = [row for row in fit.estimates if row.parameter != "dispersion"]
     unknown = [row for row in rows if row.estimate is None]
-    # Where the rank is used up by the other rows, the unknown ones had no bearing on the data.
-    confounded = unknown and sum(row.status in ("estimated", "boundary") for row in fit.estimates) < fit.parameter_count
     parameters = {
         name: [row for row in rows if row.parameter == name] for name in dict.fromkeys(r.parameter for r in rows)
     }
     if not fit.converged:
         raise InvalidInput([Fault(("truth",), "This fit did not converge, so it cannot serve as the truth")])
-    if confounded or any(all(row.estimate is None for row in own) for own in parameters.values()):
+    endless = any(warning.code == "no_finite_estimate" for warning in fit.warnings)
+    if fit.confounded or endless or any(all(row.estimate is None for row in own) for own in parameters.values()):
         raise InvalidInput(
             [Fault(("truth",), f"This fit cannot serve as the truth: it has no value for {names(unknown)}")]
         )
-    spec = {
-        key: value for key, value in fit.provenance.model.spec.items() if key not in ("likelihood", "mixing_periods")
-    }
+    spec = {key: value for key, value in fit.provenance.model.spec.items() if key not in _ONLY_FOR_FITTING}
     description = (
         f"The estimates of a fit. For {names(unknown)}, the mean of the others."
         if unknown

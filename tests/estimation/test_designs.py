@@ -141,3 +141,33 @@ def test_a_sweep_that_cannot_be_made_names_the_field():
     with pytest.raises(InvalidInput) as refusal:
         sweep_designs(design([500], 3), TRUTH, CONSTANT, grid={"observer_coverage": [0.1, 0.2]})
     assert refusal.value.faults[0].pointer == "/grid/observer_coverage"
+
+
+def test_more_trips_keep_every_kind_of_release():
+    study = halves()
+    study["releases"] = [release | {"groups": {"sex": release["id"][-1]}} for release in study["releases"]]
+    [swept] = sweep_designs(study, TRUTH, instantaneous(F={"by": ["sex"]}), grid={"trips_per_year": [2]}).scenarios
+    first, second = (r.expected_se for r in swept.performance.estimates if r.parameter == "F")
+    assert first == approx(second)
+
+
+def test_a_model_that_was_told_the_rate_year_by_year_is_told_the_new_one():
+    model = instantaneous(F={}, reporting={"by": ["year"], "fixed": dict.fromkeys("1234", 0.5)})
+    [swept] = sweep_designs(design([500] * 3, 4), TRUTH, model, scenarios=[{"reporting": 0.25}]).scenarios
+    assert swept.performance.estimates[0].expected == approx(0.3, rel=1e-4)
+
+
+def test_a_change_that_would_alter_something_else_is_refused():
+    with pytest.raises(InvalidInput, match="counts periods"):
+        sweep_designs(design([500] * 3, 4), TRUTH, CONSTANT | {"max_at_large": 2}, grid={"trips_per_year": [2]})
+    request = example("designs/polacheck")
+    request["truth"]["parameters"]["selectivity"] = {"by": ["component"], "fixed": {"observed": 0.5, "unobserved": 1}}
+    with pytest.raises(InvalidInput, match="differs by component"):
+        sweep_designs(**request)
+
+
+@pytest.mark.parametrize("years", [[2, 4], {"from": 2, "to": 4}])
+def test_a_study_too_short_for_its_target_is_not_judged(years):
+    options = {"grid": {"recovery_years": [2, 4]}, "target": {"parameter": "F", "at": {"year": years}}}
+    short, whole = sweep_designs(design([500] * 4, 4), TRUTH, instantaneous(), **options).scenarios
+    assert (short.expected_precision, whole.error) == (None, None)

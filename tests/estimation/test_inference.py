@@ -172,3 +172,52 @@ def test_slow_work_reports_progress_and_stops_when_told(options):
 
     with pytest.raises(KeyboardInterrupt):
         fit(small_study(), instantaneous(), progress=stop, **options)
+
+
+@pytest.mark.parametrize("planted", [20, 30, 50, 100])
+def test_a_damped_climb_still_arrives_on_a_bound_that_empties_cells(planted):
+    recovered = [[100, 60, 35, 20], [110, 62, 40], [95, 58], [105]]
+    study = matrix_study([1000] * 4, recovered, planted_tags=[{"planted": planted, "reported": planted}])
+    found = row(fit(study, instantaneous(F={}, reporting={})).estimates, "reporting")
+    assert (found.status, found.estimate, found.se) == ("boundary", 1, None)
+    assert found.lower == approx(np.exp(-HALF_CHI2 / planted), rel=1e-4)
+
+
+def test_a_closed_year_costs_no_degree_of_freedom():
+    study = matrix_study([2000] * 2, [[230, 150, 0, 0, 55, 30], [240, 0, 0, 95, 62]])
+    known = instantaneous(F=[{"where": {"year": [3, 4]}, "fixed": 0}, {"by": ["year"]}])
+    estimated, fixed = (fit(study, model).goodness_of_fit for model in (instantaneous(), known))
+    assert estimated.pearson.df == fixed.pearson.df == 7 - 5
+    assert estimated.c_hat == approx(fixed.c_hat, rel=1e-4)
+
+
+@pytest.mark.parametrize("empty", [1, 4, 5, 8])
+@pytest.mark.parametrize(("family", "other"), [("brownie", "recovery"), ("seber", "reporting")])
+def test_years_without_recoveries_count_the_same_however_they_are_emptied(family, other, empty):
+    study = matrix_study([1000] * 3, [[100, 60, 35, 20, 9] + [0] * empty, [110, 62, 40, 18], [95, 58, 30]])
+    model = {"family": family, "parameters": {"survival": {"by": ["year"]}, other: {"by": ["year"]}}}
+    # Brownie et al.: releases + years − 1.
+    assert fit(study, model).parameter_count == 3 + 5 + empty - 1
+
+
+def test_a_zero_that_another_parameter_could_explain_is_not_identifiable():
+    study = matrix_study([1000] * 4, [[100, 60, 35, 0], [110, 62], [95]])
+    result = fit(study, instantaneous(M={"by": ["year"]}))
+    assert row(result.estimates, "F", year=4).status == "not_identifiable"
+    assert row(fit(study, instantaneous()).estimates, "F", year=4).status == "boundary"
+
+
+def test_c_hat_leaves_an_outside_estimates_error_alone():
+    model = instantaneous(F={}, reporting={"measured": {"estimate": 0.5, "se": 0.05}})
+    result, known = fit(small_study(), model, c_hat=4), fit(small_study(), instantaneous(F={})).estimates[0]
+    assert row(result.estimates, "reporting").se == approx(0.05)
+    assert result.estimates[0].se == approx(np.hypot(2 * known.se, known.estimate / 10), rel=1e-3)
+
+
+def test_a_calendar_that_skips_a_year_is_warned_of():
+    def skipping(length):
+        periods = [{"id": y, "year": y, "segments": [{"duration": length if y == 2 else 1}]} for y in (1, 2, 4)]
+        return fit({"periods": periods, "releases": [{"id": 1, "period": 1, "count": 9}]}, TRUTH)
+
+    assert "missing_years" in codes(skipping(1))
+    assert "missing_years" not in codes(skipping(2))

@@ -82,3 +82,16 @@ def test_a_retrospective_fits_the_study_as_it_stood():
     assert result.mohns_rho["Z"] == approx(sum(shifts) / 2 - 1)
     with pytest.raises(InvalidInput, match="At most 3"):
         retrospective(small_study(), YEARLY, drop_years=4)
+
+
+def test_parameters_that_share_only_a_name_are_not_averaged():
+    seber = {"family": "seber", "parameters": {"survival": {}, "reporting": {}}}
+    result = compare(small_study(), [CONSTANT, seber])
+    assert result.estimates == []
+    assert row(result.derived, "Z").estimate == approx(row(result.models[0].fit.derived, "Z").estimate, rel=1e-4)
+    assert "not_averaged" in codes(result)
+
+    study, by_age = example("studies/striped-bass-young"), {"by": [{"age": [3, 5]}]}
+    selective = instantaneous(F={}, selectivity=[{"where": {"age": {"from": 5}}, "fixed": 1}, {}])
+    assert {r.parameter for r in compare(study, [instantaneous(F=by_age), selective]).estimates} == {"M", "reporting"}
+    assert "F" in {r.parameter for r in compare(study, [YEARLY, selective]).estimates}

@@ -82,7 +82,7 @@ def test_a_wrong_reporting_rate_shows_as_bias():
     f, z = row(result.estimates, "F"), row(result.derived, "Z")
     assert (f.true, f.expected, f.bias, f.coverage) == approx((0.3, 0.2, -0.1, 0), abs=2e-3)
     assert (z.true, z.expected) == approx((0.5, 0.5), abs=1e-4)
-    assert "low_coverage" in codes(result)
+    assert {"biased", "low_coverage"} <= set(codes(result))
 
 
 def test_aic_picks_the_needless_model_as_often_as_chi_square_says():
@@ -153,3 +153,26 @@ def test_a_truth_must_fix_everything():
     with pytest.raises(InvalidInput) as refusal:
         simulate(DESIGN, CONSTANT, CONSTANT)
     assert [fault.pointer for fault in refusal.value.faults] == ["/truth/parameters/F", "/truth/parameters/M"]
+
+
+def test_a_fits_greatest_time_at_large_is_no_part_of_the_truth():
+    found = fit(small_study(), CONSTANT | {"max_at_large": 1})
+    natural = row(simulate(DESIGN, found, CONSTANT, replicates=0).estimates, "M")
+    assert natural.expected == approx(row(found.estimates, "M").estimate, rel=1e-4)
+
+
+@pytest.mark.parametrize("rule", [{"by": ["year"]}, {"effects": ["year"]}])
+def test_a_confounded_fit_is_no_truth(rule):
+    found = fit(small_study(), instantaneous(F=rule, M={"by": [{"year": [2021, 2024]}]}))
+    assert found.confounded
+    with pytest.raises(InvalidInput, match="cannot serve as the truth"):
+        simulate(DESIGN, found, CONSTANT)
+
+
+def test_a_parameter_is_scored_only_against_the_same_quantity():
+    model = {"family": "brownie", "parameters": {"survival": {}, "recovery": {}}}
+    periods = [{"id": f"{y}{h}", "year": y, "segments": [{"duration": 0.5}]} for y in (1, 2) for h in "ab"]
+    halves = {"periods": periods, "releases": [{"id": p["id"], "period": p["id"], "count": 500} for p in periods]}
+    yearly, halved = (simulate(design, TRUTH, model, replicates=0) for design in (DESIGN, halves))
+    assert (yearly.estimates[0].true, halved.estimates[0].true) == (approx(np.exp(-0.5)), None)
+    assert row(halved.derived, "survival").true == approx(np.exp(-0.5))
