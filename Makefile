@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo serve test lint format wheel-check bench
+.PHONY: demo serve test lint format wheel-check bench soak load
 
 demo: .venv/.runtime
 	@$(BIN)/tagreturn demo
@@ -26,6 +26,12 @@ format: .venv/.dev
 
 bench: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks $(PARTS)
+
+soak: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m tests.soak $(SEED)
+
+load: .venv/.dev
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.load $(PARTS)
 
 wheel-check: .venv/.dev
 	bash .ci/check-wheel

@@ -12,7 +12,15 @@ from worker.runner import work
 
 def worker_app(settings: Settings, context: Callable[[], Context]) -> Celery:
     """`context` is called in the process that runs the task, which may be a fork."""
-    app = celery_app(settings, socket_timeout=10, socket_connect_timeout=5, health_check_interval=5)
+    app = celery_app(
+        settings,
+        socket_timeout=10,
+        socket_connect_timeout=5,
+        socket_keepalive=True,
+        health_check_interval=5,
+        # Acknowledge without Redis. An acknowledgement that fails there leaves its slot taken for good.
+        ack_emulation=False,
+    )
     app.conf.update(
         # So that a busy worker holds no ring that an idle one could answer.
         task_acks_late=True,

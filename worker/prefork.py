@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from celery import platforms, signals
+from celery.utils.log import get_multiprocessing_logger
 
 from service.broker import Queue
 from service.context import Context
@@ -57,6 +58,10 @@ def _serve_queue(settings: Settings, queue: Queue) -> None:
         return made
 
     app: Any = worker_app(settings, lambda: context(os.getpid()))
+    # With a receiver here, Celery leaves our logging as it is.
+    signals.setup_logging.connect(lambda **_: None, weak=False)
+    get_multiprocessing_logger().propagate = True
+    get_multiprocessing_logger().setLevel(logging.WARNING)
     signals.worker_shutting_down.connect(lambda **_: setattr(stopping, "value", 1), weak=False)
     worker = app.Worker(
         hostname=f"{queue}@{os.uname().nodename}",

@@ -1,4 +1,4 @@
-"""Totals of the jobs that have ended, for metrics."""
+"""Totals of the jobs that have ended, for metrics; and an index for listing by kind and status."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -8,6 +8,7 @@ down_revision = "0002"
 
 
 def upgrade() -> None:
+    op.create_index("ix_jobs_agency_id_kind_status_id", "jobs", ["agency_id", "kind", "status", "id"])
     op.create_table(
         "job_totals",
         sa.Column("agency_id", sa.String(64), sa.ForeignKey("agencies.id"), primary_key=True),

@@ -75,18 +75,31 @@ def create_app(context: Context) -> FastAPI:
         access,
     ):
         app.include_router(routes.router)
-    _declare_problems(app)
+    _mend_openapi(app)
     return app
 
 
-def _declare_problems(app: FastAPI) -> None:
+def _mend_openapi(app: FastAPI) -> None:
     """Routes refer to `Problem` under its own media type, so FastAPI does not collect its schema."""
     generate = app.openapi
 
     def openapi() -> dict[str, Any]:
+        if app.openapi_schema:
+            return app.openapi_schema
         document = generate()
         schema = problems.Problem.model_json_schema(ref_template="#/components/schemas/{model}")
         document["components"]["schemas"] |= {**schema.pop("$defs"), "Problem": schema}
+        _drop_nested_discriminators(document)
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _drop_nested_discriminators(node: Any) -> None:
+    """For a union inside a union, pydantic maps a tag to a schema, where OpenAPI allows only a reference."""
+    if isinstance(node, dict):
+        if not all(isinstance(target, str) for target in node.get("discriminator", {}).get("mapping", {}).values()):
+            del node["discriminator"]
+        node = list(node.values())
+    for child in node if isinstance(node, list) else ():
+        _drop_nested_discriminators(child)

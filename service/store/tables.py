@@ -110,6 +110,7 @@ jobs = Table(
     Index(None, "agency_id", "id"),
     Index(None, "agency_id", "status", "id"),
     Index(None, "agency_id", "kind", "id"),
+    Index(None, "agency_id", "kind", "status", "id"),
 )
 
 # Apart from `jobs`, so that listing and heartbeats never touch large values.

@@ -168,7 +168,7 @@ def reclaim(database: Database, max_attempts: int, back_off: float) -> list[str]
             if db.execute(still.values(again)).rowcount and task.losses + 1 >= max_attempts:
                 message = (
                     f"Its worker was lost on each of {max_attempts} attempts. The job may need more memory "
-                    "than the workers have; see their logs."
+                    "than the workers have, or the database more disk; see their logs."
                 )
                 job_store.end(db, task.job_id, "failed", error=JobError(code="worker_lost", message=message))
     return [task.job_id for task in lost]
