@@ -58,10 +58,7 @@ def _serve_queue(settings: Settings, queue: Queue) -> None:
         return made
 
     app: Any = worker_app(settings, lambda: context(os.getpid()))
-    # With a receiver here, Celery leaves our logging as it is.
-    signals.setup_logging.connect(lambda **_: None, weak=False)
-    get_multiprocessing_logger().propagate = True
-    get_multiprocessing_logger().setLevel(logging.WARNING)
+    signals.setup_logging.connect(_keep_our_logging)
     signals.worker_shutting_down.connect(lambda **_: setattr(stopping, "value", 1), weak=False)
     worker = app.Worker(
         hostname=f"{queue}@{os.uname().nodename}",
@@ -75,6 +72,13 @@ def _serve_queue(settings: Settings, queue: Queue) -> None:
     )
     worker.start()
     sys.exit(worker.exitcode)
+
+
+def _keep_our_logging(**_: object) -> None:
+    """With this to call, Celery sets up no logging of its own."""
+    if pool_log := get_multiprocessing_logger():
+        pool_log.propagate = True
+        pool_log.setLevel(logging.WARNING)
 
 
 class _SharedEvent(threading.Event):

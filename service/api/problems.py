@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
 from estimation import Fault, InvalidInput
-from service.errors import Refusal, StorageFull
+from service.errors import Refusal, StorageFull, TooLarge
 from service.store.database import UNAVAILABLE, is_full
 from service.validation import MOST_FAULTS
 
@@ -77,6 +77,11 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     async def unrouted(_: Request, error: HTTPException) -> Response:
         return problem(error.status_code, HTTPStatus(error.status_code).name.lower(), error.detail, (), error.headers)
+
+    @app.exception_handler(MemoryError)
+    async def out_of_memory(request: Request, _: MemoryError) -> Response:
+        log.error("The request needed more memory than the server has")
+        return await refused(request, TooLarge("The request needs more memory than the server has"))
 
     async def database_down(request: Request, error: Exception) -> Response:
         if is_full(error):

@@ -1,7 +1,10 @@
 """The server process: the API, with the sweeper and any embedded workers beside it."""
 
+import ctypes
 import gc
 import socket
+import sys
+from contextlib import suppress
 from types import FrameType
 
 import uvicorn
@@ -15,12 +18,14 @@ from service.store import schema
 from worker.embedded import background
 
 _DRAIN_SECONDS = 10
+_M_ARENA_MAX = -8
 
 
 class Server(uvicorn.Server):
     """Construction does all that can fail for a wrong set-up."""
 
     def __init__(self, settings: Settings) -> None:
+        _share_heaps()
         self.context = Context(settings)
         schema.prepare(self.context.database)
         require_keys(self.context)
@@ -35,6 +40,8 @@ class Server(uvicorn.Server):
         with background(self.context):
             # What is loaded by now lives for ever, and scanning it would stall requests.
             gc.freeze()
+            # At the default, reading a large study spends most of its time looking for cycles.
+            gc.set_threshold(20_000)
             self.run([self._socket])
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
@@ -45,6 +52,13 @@ class Server(uvicorn.Server):
     def stop(self) -> None:
         self.should_exit = True
         self.context.stopping.set()
+
+
+def _share_heaps() -> None:
+    """glibc gives each thread a heap of 64 MB, and what one large request frees there is lost to the next."""
+    if sys.platform == "linux":
+        with suppress(AttributeError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -59,7 +59,7 @@ def import_files(
     sources = _sources(files, reading.limits)
     try:
         layout, study, model = _read(files, sources, reading)
-        check_study_size(study, (sources[0].file,))
+        _check_size(study, sources[0])
     except InvalidInput as error:
         raise reading.with_earlier_faults(error) from None
     if reading.options.layout not in (None, layout):
@@ -73,6 +73,13 @@ def import_files(
     return Imported(
         study=study, warnings=reading.warnings(), layout=layout, model=model, set_aside=reading.rows_set_aside
     )
+
+
+def _check_size(study: Study, source: Place) -> None:
+    try:
+        check_study_size(study, ())
+    except InvalidInput as error:
+        raise source.error(error.faults[0].message) from None
 
 
 def _sources(files: Sequence[UploadedFile], limits: ImportLimits) -> list[Place]:

@@ -107,6 +107,23 @@ def _interrupt_postgres(rig, how):
     rig.postgres.start()
 
 
+def freeze_postgres(rig):
+    processes = [first := psutil.Process(rig.postgres.process.pid)]
+    first.suspend()
+    processes += first.children()
+    try:
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.suspend()
+        assert [rig.server.client.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]
+        # Past the end of every lease.
+        time.sleep(2)
+    finally:
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.resume()
+
+
 def restart_postgres(rig):
     _interrupt_postgres(rig, signal.SIGINT)
 
@@ -125,5 +142,5 @@ ABRUPT = (
     freeze_redis,
     crash_postgres,
 )
-DEPLOYED = (*ABRUPT, restart_postgres, terminate_the_worker, terminate_the_server)
+DEPLOYED = (*ABRUPT, freeze_postgres, restart_postgres, terminate_the_worker, terminate_the_server)
 EMBEDDED = (kill_the_server, kill_the_server, kill_the_server, terminate_the_server)

@@ -58,6 +58,7 @@ def _soak(rig, receiver, faults, least_jobs):
     jobs = checks.check_jobs(traffic)
     checks.check_each_ended_once(api, jobs, receiver)
     logs = "".join(process.log.read_text() for process in (rig.server, rig.worker) if process)
+    assert not [line for line in logs.splitlines() if '"level": "error"' in line and '"logger": "service' in line]
     return {
         "faults": len(faults),
         "jobs": len(jobs),

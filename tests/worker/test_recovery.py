@@ -1,9 +1,13 @@
 """Jobs outlive the processes that run them."""
 
+from dataclasses import replace
+
 from estimation import fit
+from service.store import tasks
 from tests.client import ended, job, slow_fit, submit
 from tests.inputs import instantaneous, small_study
-from tests.servers import Deployment, Server, until
+from tests.servers import Server, until
+from worker.lease import Lease
 
 QUICK = {"lease_seconds": 2, "sweep_seconds": 0.2}
 SMALL = {"study": small_study(), "model": instantaneous()}
@@ -35,22 +39,8 @@ def test_a_job_past_the_time_limit_fails_and_says_so(tmp_path):
         assert ended(server.client, submit(server.client, "fits", slow_fit()))["error"]["code"] == "time_limit"
 
 
-def test_jobs_outlive_lost_messages_a_dead_broker_and_dead_workers(postgres, tmp_path):
-    with Deployment(postgres, tmp_path, **QUICK) as deployment, deployment.server() as server:
-        api, redis = server.client, deployment.redis
-        flushed = submit(api, "fits", SMALL)
-        until(lambda: redis.client.llen("fits"))
-        redis.client.flushall()
-        redis.kill()
-        unpublished = submit(api, "fits", SMALL)
-        redis.start()
-        with deployment.worker():
-            assert [ended(api, id)["status"] for id in (flushed, unpublished)] == ["succeeded"] * 2
-            interrupted = submit(api, "fits", slow_fit(1000))
-            until(lambda: job(api, interrupted)["status"] == "running")
-        with deployment.worker() as worker:
-            assert ended(api, interrupted)["status"] == "succeeded"
-            endless = submit(api, "fits", slow_fit())
-            until(lambda: job(api, endless)["progress"] > 0)
-            assert worker.stop() == 0
-            assert job(api, endless)["finished_at"] is None
+def test_a_job_ends_at_the_time_limit_even_if_its_work_never_checks(stepped):
+    id = submit(stepped.api, "fits", SMALL)
+    claim = tasks.claim(stepped.database, "fits", 60)
+    with Lease(stepped.context, replace(claim, seconds_running=stepped.context.settings.max_job_seconds)):
+        assert ended(stepped.api, id)["error"]["code"] == "time_limit"
