@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import chdtrc
 
 from estimation.errors import Fault, InvalidInput
-from estimation.fitting import FIT_FAILURES, Fitting, ModelLike, StudyLike, check_model, small_sample_penalty
+from estimation.fitting import FIT_FAILURES, Fitting, ModelLike, StudyLike, small_sample_penalty
 from estimation.inference.averaging import Candidate, averaged, unlike
 from estimation.layout.layout import Layout
+from estimation.prepared import check_model
 from estimation.progress import Progress, ProgressCallback
 from estimation.results import Estimate, Fit, ModelSource, Notice, Provenance, Result, Source
 from estimation.spec.model import Model

@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from estimation.arrays import Bools
-from estimation.engine.data import Counts, Observations
 from estimation.engine.likelihood import Likelihood
-from estimation.engine.search import possible_start, search
+from estimation.engine.search import search
 from estimation.errors import InvalidInput
 from estimation.inference import notices
 from estimation.inference.bootstrap import LEAST_CONVERGED, Resampled, bootstrap
@@ -24,6 +23,7 @@ from estimation.inference.rows import RowMaker
 from estimation.inference.uncertainty import Uncertainty, observed_information
 from estimation.layout.layout import Layout
 from estimation.limits import check_size
+from estimation.prepared import check_model, prepare
 from estimation.progress import Progress, ProgressCallback
 from estimation.results import (
     Estimate,
@@ -63,13 +63,6 @@ def check(study: Study, model: Model, **options: Any) -> None:
     """Raise `InvalidInput` for what `fit` would refuse, without fitting."""
     check_size("replicates", InferenceOptions.parse(options).replicates or 0, ("replicates",))
     check_model(study, model)
-
-
-def check_model(study: Study, model: Model) -> Layout:
-    layout = Layout(study, model)
-    seen = Observations.of(layout)
-    possible_start(layout, seen, Counts.of(layout, seen))
-    return layout
 
 
 def fit_once(study: Study, model: Model, options: InferenceOptions, progress: Progress) -> Fit:
@@ -113,9 +106,8 @@ class Fitting:
 
     def __init__(self, study: Study, model: Model, options: InferenceOptions, progress: Progress) -> None:
         self.options = options
-        self.layout = layout = Layout(study, model)
-        self.seen = Observations.of(layout)
-        counts = Counts.of(layout, self.seen)
+        layout, self.seen, counts = prepare(study, model)
+        self.layout = layout
         self.likelihood = Likelihood(layout, counts, progress)
         self.search = search(self.likelihood, self.seen, options.starts, options.seed)
         self.best = self.search.best

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from estimation.errors import Fault, InvalidInput
-from estimation.fitting import ModelLike, Refit, StudyLike, about_refits, check_model, provenance, try_fit
+from estimation.fitting import ModelLike, Refit, StudyLike, about_refits, provenance, try_fit
+from estimation.prepared import check_model
 from estimation.progress import Progress, ProgressCallback
 from estimation.results import Fit, FitProvenance, Notice, Result
 from estimation.spec.model import Model

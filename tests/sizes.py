@@ -94,6 +94,7 @@ REFUSED = {
     "rows": ("the limit is 500,000", lambda: _rows(_ROW, 500_001)),
     "keys of one object": ("the limit is 50,000", lambda: _json("studies", dict.fromkeys(range(500_000), 0))),
     "1.5 million missing fields": ("at least 999 more", lambda: _rows("{}", 500_000)),
+    "100,000 unknown periods": ("at least 999 more", lambda: _rows(_ROW.replace('d":1', 'd":9'), 100_000)),
     "releases": ("the limit is 20,000", lambda: _json("studies", study(20_001))),
     "periods": ("the limit is 2,000", lambda: _json("studies", study(periods=2001))),
     "components": ("the limit is 200", lambda: _json("studies", study(components=201))),

@@ -9,7 +9,9 @@ from estimation.inference.uncertainty import Uncertainty
 from estimation.progress import Progress
 
 _ROUNDS = 60
-_CLOSE = 1e-4
+# This near the limit, in the signed root, one more Newton step is taken on trust.
+_CLOSE = 1e-2
+_TOLERANCE = 1e-4
 _MATRIX_ENTRIES_AT_ONCE = 2_000_000
 
 
@@ -61,18 +63,20 @@ def _limits(
         lower[rows, column[live]] = upper[rows, column[live]] = held.clip(
             layout.lower[column[live]], layout.upper[column[live]]
         )
-        found = maximise(likelihood, start[live], lower, upper, 1e-6)
+        found = maximise(likelihood, start[live], lower, upper, _TOLERANCE)
         root = np.sqrt(2 * np.maximum(peak - found.log_likelihood, 0))
         within = root < reach
         start[live[within]] = found.theta[within]
         inside[live[within]], outside[live[~within]] = distance[live[within]], distance[live[~within]]
         at_bound = within & (distance[live] >= room[live])
-        close = (np.abs(root - reach) < _CLOSE) | (outside[live] - inside[live] < 1e-7 * inside[live])
-        limit[live[close & ~at_bound]] = np.where(found.converged | within, held, np.nan)[close & ~at_bound]
-
         slope = -side[live] * found.score[rows, column[live]] / root
         guess = np.minimum(distance[live] + (reach - root) / slope, 8 * distance[live])
         bracketed = (guess > inside[live]) & (guess < outside[live])
+        trusted = (np.abs(root - reach) < _CLOSE) & (np.abs(guess / distance[live] - 1) < 0.02) & (guess < room[live])
+        close = trusted | (outside[live] - inside[live] < 1e-7 * inside[live])
+        end = np.where(trusted, centre[live] + side[live] * guess, held)
+        limit[live[close & ~at_bound]] = np.where(found.converged | within, end, np.nan)[close & ~at_bound]
+
         halved = np.where(np.isinf(outside[live]), 4 * distance[live], (inside[live] + outside[live]) / 2)
         distance[live] = np.minimum(np.where(bracketed, guess, halved), room[live])
         live = live[~(close | at_bound)]

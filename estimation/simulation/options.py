@@ -94,7 +94,7 @@ class CatchRate(Spec):
     """How many animals of the releases that `where` picks can be tagged in a vessel day."""
 
     where: Selector = {}
-    per_day: Positive
+    per_day: Annotated[Number, Field(ge=1e-6)]
 
 
 class Costs(Spec):

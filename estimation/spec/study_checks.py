@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
-from itertools import count, pairwise
+from itertools import chain, count, islice, pairwise
 from typing import TYPE_CHECKING, Any
 
 from estimation.errors import Fault, Path
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 # Fractional counts that add up to the release must not be refused for their rounding.
 _ROUNDING = 1e-9
+# Each takes a kilobyte on its way to the caller, and a large study can have millions.
+_MOST_FAULTS = 1000
 
 
 class StudyChecks:
@@ -37,8 +39,9 @@ class StudyChecks:
         study = self.study
         if (study.years is None) == (study.periods is None):
             return [Fault(("years",), "Give either 'years' or 'periods', and not both")]
-        faults = [*self._declarations(), *self._releases(), *self._recoveries(), *self._other_data()]
-        return faults if faults or self.unsound else list(self._selectors())
+        found = chain(self._declarations(), self._releases(), self._recoveries(), self._other_data())
+        faults = list(islice(found, _MOST_FAULTS))
+        return faults if faults or self.unsound else list(islice(self._selectors(), _MOST_FAULTS))
 
     def _rows(self, table: str) -> Iterator[tuple[int, Any]]:
         numbers = (n for n in count() if (table, n) not in self.unsound) if self.unsound else count()
