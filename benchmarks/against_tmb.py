@@ -4,6 +4,7 @@ import json
 import statistics
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ def cpu(work: Callable[[], object], times: int = 1) -> float:
     return (time.process_time() - start) / times
 
 
-def in_turn(*timers: Callable[[], float], rounds: int = 9) -> list[float]:
+def in_turn(*timers: Callable[[], float], rounds: int = 15) -> list[float]:
     """The median of each, over rounds in which they take turns, so that a busy spell slows all alike."""
     taken = [[timer() for timer in timers] for _ in range(rounds)]
     return [statistics.median(times) for times in zip(*taken, strict=True)]
@@ -52,7 +53,8 @@ def fastest(r: R, name: str, timer: str, times: int, counts: list[float], maxima
     def seconds(number: int) -> float:
         return float(r.text(f"{timer}({name}, {number}, {times})"))
 
-    best = min(sorted(sound, key=seconds)[:4], key=lambda n: min(seconds(n), seconds(n)))
+    finalists = sorted(sound, key=seconds)[:4]
+    best = finalists[int(np.argmin(in_turn(*(partial(seconds, n) for n in finalists), rounds=5)))]
     print(
         f"{name}, {timer}: {len(sound)} of {len(numbers)} TMB settings reach the same maxima; the quickest is", end=" "
     )
