@@ -1,8 +1,12 @@
 """The ways in which a request can be refused, other than for invalid input."""
 
-from collections.abc import Mapping
+from __future__ import annotations
 
-from estimation.errors import Path
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from estimation.errors import Path
 
 
 class Refusal(Exception):

@@ -9,8 +9,9 @@ from typing import Annotated
 import typer
 from sqlalchemy import Connection
 
+from service.cli.exits import Exit, end
 from service.cli.servers import DataDir
-from service.cli.startup import settings_from, starting, stop
+from service.cli.startup import settings_from, starting
 
 agency_commands = typer.Typer(name="agencies", help="Add and list agencies.", no_args_is_help=True)
 key_commands = typer.Typer(name="keys", help="Make, list and revoke API keys.", no_args_is_help=True)
@@ -82,14 +83,16 @@ def revoke_key(
     from service.store import audit, keys
 
     with _database(data_dir) as db:
-        key = next((key for key in keys.every(db) if key.id == id), None) or stop("There is no key with this id", 2)
+        key = next((key for key in keys.every(db) if key.id == id), None) or end(
+            Exit.BAD_INPUT, "There is no key with this id"
+        )
         audit.record(db, key.agency, audit.COMMAND_LINE, "revoke_key", keys.revoke(db, key.agency, id))
     typer.echo("Revoked.")
 
 
 def _printable(name: str) -> str:
     if not (0 < len(name) <= 200 and name.isprintable()):
-        stop("--name takes 1 to 200 printable characters", 2)
+        end(Exit.BAD_INPUT, "--name takes 1 to 200 printable characters")
     return name
 
 
@@ -106,4 +109,4 @@ def _database(data_dir: Path | None) -> Iterator[Connection]:
             with database.write() as db:
                 yield db
         except Refusal as refusal:
-            stop(refusal.detail, 2)
+            end(Exit.BAD_INPUT, refusal.detail)

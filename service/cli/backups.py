@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from service.cli.exits import Exit, end
 from service.cli.servers import DataDir
-from service.cli.startup import settings_from, starting, stop
+from service.cli.startup import settings_from, starting
 from service.store.backups import copy_database
 
 
@@ -28,5 +29,5 @@ def restore(file: Annotated[Path, typer.Argument(help="From `tagreturn backup`."
 def _embedded(data_dir: Path | None, instead: str) -> Path:
     settings = settings_from(data_dir=data_dir)
     if settings.database_url:
-        stop(f"This is for the embedded database. For PostgreSQL, use {instead}.", 2)
+        end(Exit.BAD_INPUT, f"This is for the embedded database. For PostgreSQL, use {instead}.")
     return settings.embedded_file

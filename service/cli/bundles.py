@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from service.cli.startup import stop
+from service.cli.exits import Exit, end
 
 if TYPE_CHECKING:
     from service.bundles.rerunning import RerunResult
@@ -34,9 +34,9 @@ def rerun(
     try:
         verdict = rerunning.rerun(**dict(Bundle.parse(decode_json(file.read_bytes()))))
     except OSError as error:
-        stop(f"{file} cannot be read: {error.strerror}", 2)
+        end(Exit.BAD_INPUT, f"{file} cannot be read: {error.strerror}")
     except InvalidInput as error:
-        stop(f"{file} cannot be rerun.\n{error}", 2)
+        end(Exit.BAD_INPUT, f"{file} cannot be rerun.", *str(error).splitlines())
     typer.echo(verdict.model_dump_json() if as_json else _described(verdict))
     raise typer.Exit(0 if verdict.reproduced else 1)
 

@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from service.cli.startup import starting, stop
+from service.cli.exits import Exit, end
+from service.cli.startup import starting
 from service.settings import Settings
 from service.shipped import shipped
 
@@ -37,7 +38,7 @@ def demo(report: Annotated[Path, typer.Option(help="Where to leave the report.")
                 request = {"study": {"id": stored["id"]}, "model": model}
                 job = client.post("/v1/fits", json=request, headers={"Prefer": "wait=60"}).raise_for_status().json()
                 if job["status"] != "succeeded":
-                    stop(f"The fit is {job['status']}: {job['error']}")
+                    end(Exit.FAILED, f"The fit is {job['status']}: {job['error']}")
                 page = client.get(f"/v1/jobs/{job['id']}/report").raise_for_status().content
         finally:
             server.stop()
@@ -51,7 +52,7 @@ def demo(report: Annotated[Path, typer.Option(help="Where to leave the report.")
 def examples(folder: Annotated[Path, typer.Argument(help="A folder to create.")] = Path("examples")) -> None:
     """Copy the example studies, models and requests into a folder."""
     if folder.is_dir() and any(folder.iterdir()):
-        stop(f"{folder} is not empty. Name a new folder.", 2)
+        end(Exit.BAD_INPUT, f"{folder} is not empty. Name a new folder.")
     with starting():
         shutil.copytree(shipped("examples"), folder, dirs_exist_ok=True)
     typer.echo(f"The examples are in {folder}")

@@ -1,4 +1,4 @@
-"""How a job's command ends."""
+"""How a command ends when it fails."""
 
 import sys
 from enum import IntEnum

@@ -5,9 +5,11 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from service.cli.exits import Exit, end
 
 if TYPE_CHECKING:
     from service.imports import Imported
@@ -71,7 +73,7 @@ def import_study(
     imported = import_paths(files, {option: context.params[option] for option in ImportOptions.model_fields})
     if model_output:
         if imported.model is None:
-            _refuse("--model-output: the files hold no model that can be imported")
+            end(Exit.BAD_INPUT, "--model-output: the files hold no model that can be imported")
         _write(json.dumps(imported.model.to_dict(), indent=2) + "\n", model_output)
     study = imported.study
     _write((imported.to_json() if as_json else json.dumps(study.to_dict(), indent=2)) + "\n", output)
@@ -142,12 +144,9 @@ def _bad_input() -> Iterator[None]:
         yield
     except InvalidInput as error:
         flags = (f"{_flag(f.path[1])}: " if f.path[:1] == ("options",) and f.path[1:] else "" for f in error.faults)
-        _refuse(*(flag + _with_flags(fault.message) for flag, fault in zip(flags, error.faults, strict=True)))
+        end(
+            Exit.BAD_INPUT,
+            *(flag + _with_flags(fault.message) for flag, fault in zip(flags, error.faults, strict=True)),
+        )
     except OSError as error:
-        _refuse(f"{error.filename}: {error.strerror}")
-
-
-def _refuse(*messages: str) -> NoReturn:
-    for message in messages:
-        typer.echo(f"tagreturn: {message}", err=True)
-    raise typer.Exit(2)
+        end(Exit.BAD_INPUT, f"{error.filename}: {error.strerror}")

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from service import logs
-from service.cli.startup import settings_from, starting, stop
+from service.cli.exits import Exit, end
+from service.cli.startup import settings_from, starting
 
 DataDir = Annotated[Path | None, typer.Option(help="Where the embedded database lives.", show_default="tagreturn-data")]
 
@@ -51,7 +52,9 @@ def worker(
 
     settings = settings_from(concurrency=concurrency, data_dir=data_dir)
     if not settings.redis_url:
-        stop("A worker needs TAGRETURN_REDIS_URL. Without Redis, `tagreturn serve` runs the jobs itself.", 2)
+        end(
+            Exit.BAD_INPUT, "A worker needs TAGRETURN_REDIS_URL. Without Redis, `tagreturn serve` runs the jobs itself."
+        )
     logs.configure(settings)
     with starting():
         database = Database(settings)

@@ -2,19 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import Any
 
-import typer
 from pydantic import ValidationError
 from sqlalchemy.exc import DatabaseError
 
+from service.cli.exits import Exit, end
 from service.errors import CannotStart
 from service.settings import Settings
-
-
-def stop(message: str, code: int = 1) -> NoReturn:
-    typer.echo(f"tagreturn: {message}", err=True)
-    raise typer.Exit(code)
 
 
 def settings_from(**flags: Any) -> Settings:
@@ -25,7 +20,7 @@ def settings_from(**flags: Any) -> Settings:
         faults = (
             f"TAGRETURN_{str(e['loc'][0]).upper()}: {e['msg'].removeprefix('Value error, ')}" for e in error.errors()
         )
-        stop("; ".join(faults), 2)
+        end(Exit.BAD_INPUT, "; ".join(faults))
 
 
 @contextmanager
@@ -33,8 +28,8 @@ def starting() -> Iterator[None]:
     try:
         yield
     except CannotStart as error:
-        stop(str(error))
+        end(Exit.FAILED, str(error))
     except DatabaseError as error:
-        stop(f"The database cannot be used: {str(error.orig).splitlines()[0]}")
+        end(Exit.FAILED, f"The database cannot be used: {str(error.orig).splitlines()[0]}")
     except OSError as error:
-        stop(str(error))
+        end(Exit.FAILED, str(error))
