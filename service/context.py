@@ -2,11 +2,10 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import fields
 
-from estimation import Limits, set_limits
 from service.broker import Doorbell
 from service.jobs.inputs import Loader
+from service.limits import limit_engine
 from service.settings import Settings
 from service.store.database import Database
 
@@ -15,7 +14,7 @@ class Context:
     """It holds threads and connections, so a forked process makes its own."""
 
     def __init__(self, settings: Settings) -> None:
-        set_limits(Limits(**{limit.name: getattr(settings, f"max_{limit.name}") for limit in fields(Limits)}))
+        limit_engine(settings)
         self.settings = settings
         self.database = Database(settings)
         self.doorbell = Doorbell(settings)

@@ -18,6 +18,8 @@ from service.store.tables import now
 
 _REQUEST_BOUNDS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 120)
 
+_ALARMING = ("internal_error", "out_of_memory", "storage_full", "time_limit", "worker_lost")
+
 
 class Metrics(Collector):
     def __init__(self, context: Context) -> None:
@@ -75,7 +77,7 @@ def _queues(db: Connection) -> Iterator[Metric]:
 def _endings(db: Connection) -> Iterator[Metric]:
     # Zeros from the start, so that the first of each shows as an increase.
     statuses = Counter(dict.fromkeys(product(RUNNABLE, ("succeeded", "failed", "cancelled")), 0))
-    failures: Counter[tuple[str, str]] = Counter()
+    failures = Counter(dict.fromkeys(product(RUNNABLE, _ALARMING), 0))
     buckets: dict[str, list[int]] = defaultdict(lambda: [0] * (len(totals.BOUNDS) + 1))
     sums: dict[str, float] = defaultdict(float)
     for kind, outcome, bucket, count, seconds in totals.ended(db):

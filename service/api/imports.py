@@ -14,7 +14,7 @@ from service.api.problems import Cause, problem
 from service.api.uploads import read_body
 from service.imports import Imported, ImportLimits, ImportOptions, UploadedFile, import_files, to_mark_inp
 from service.imports.forms import form_parts
-from service.settings import Settings
+from service.limits import import_limits
 from service.store import documents
 
 router = new_router("imports")
@@ -41,18 +41,7 @@ async def import_study(request: Request, context: Shared, query: Annotated[Impor
     """Read a study from a file's bytes, or from several files in a form. Nothing is stored."""
     body = await read_body(request)
     return await run_in_threadpool(
-        _answer, body, request.headers.get("content-type", ""), query, _limits(context.settings)
-    )
-
-
-def _limits(settings: Settings) -> ImportLimits:
-    return ImportLimits(
-        file_bytes=settings.max_body_bytes,
-        unpacked_bytes=settings.max_unpacked_bytes,
-        rows=settings.max_import_rows,
-        cells=settings.max_import_cells,
-        periods=settings.max_periods,
-        study_rows=settings.max_rows,
+        _answer, body, request.headers.get("content-type", ""), query, import_limits(context.settings)
     )
 
 

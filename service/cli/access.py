@@ -43,7 +43,7 @@ def list_agencies(data_dir: DataDir = None) -> None:
     """Print each agency's id and name."""
     from service.store import agencies
 
-    with _database(data_dir) as db:
+    with _database(data_dir, create=False) as db:
         for agency in agencies.every(db):
             typer.echo(f"{agency.id}\t{agency.name}")
 
@@ -70,7 +70,7 @@ def list_keys(data_dir: DataDir = None) -> None:
     """Print each key's id, agency, role, state and name."""
     from service.store import keys
 
-    with _database(data_dir) as db:
+    with _database(data_dir, create=False) as db:
         for key in keys.every(db):
             typer.echo(f"{key.id}\t{key.agency}\t{key.role}\t{'revoked' if key.revoked_at else 'active'}\t{key.name!r}")
 
@@ -82,7 +82,7 @@ def revoke_key(
     """Stop a key from working."""
     from service.store import audit, keys
 
-    with _database(data_dir) as db:
+    with _database(data_dir, create=False) as db:
         key = next((key for key in keys.every(db) if key.id == id), None) or end(
             Exit.BAD_INPUT, "There is no key with this id"
         )
@@ -97,13 +97,16 @@ def _printable(name: str) -> str:
 
 
 @contextmanager
-def _database(data_dir: Path | None) -> Iterator[Connection]:
+def _database(data_dir: Path | None, *, create: bool = True) -> Iterator[Connection]:
     from service.errors import Refusal
     from service.store import schema
     from service.store.database import Database
 
+    settings = settings_from(data_dir=data_dir)
+    if not (create or settings.database_url or settings.embedded_file.exists()):
+        end(Exit.BAD_INPUT, f"There is no database in {settings.data_dir}")
     with starting():
-        database = Database(settings_from(data_dir=data_dir))
+        database = Database(settings)
         schema.prepare(database)
         try:
             with database.write() as db:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from service.cli.exits import Exit, end
+from service.cli.startup import settings_from
 
 if TYPE_CHECKING:
     from service.bundles.rerunning import RerunResult
@@ -30,7 +31,9 @@ def rerun(
     from service.bundles import rerunning
     from service.bundles.format import Bundle
     from service.json_text import decode_json
+    from service.limits import limit_engine
 
+    limit_engine(settings_from())
     try:
         verdict = rerunning.rerun(**dict(Bundle.parse(decode_json(file.read_bytes()))))
     except OSError as error:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from service.cli.exits import Exit, end
+from service.cli.startup import settings_from
 
 if TYPE_CHECKING:
     from service.imports import Imported
@@ -108,9 +109,11 @@ def import_paths(paths: Sequence[Path], options: Mapping[str, Any] | None = None
 
     `options` are fields of `ImportOptions`. Those that are None or empty count as not given.
     """
-    from service.imports import ImportLimits, ImportOptions, UploadedFile, import_files
+    from service.imports import ImportOptions, UploadedFile, import_files
+    from service.limits import import_limits, limit_engine
 
-    limits, files = ImportLimits(), []
+    limit_engine(settings := settings_from())
+    limits, files = import_limits(settings), []
     given = {name: value for name, value in (options or {}).items() if value not in (None, [], ())}
     with _bad_input():
         parsed = ImportOptions.parse(given, "options")

@@ -19,9 +19,11 @@ from estimation.progress import ProgressCallback
 from service.cli import remote
 from service.cli.exits import Exit, end
 from service.cli.job_inputs import Inputs, gather
+from service.cli.startup import settings_from
 from service.cli.tables import print_report
 from service.jobs.inputs import inline_arguments
 from service.jobs.kinds import KINDS
+from service.limits import limit_engine
 from service.reports import page
 from service.reports.building import build, completed
 from service.reports.parts import Subject
@@ -44,6 +46,7 @@ def run(
     key: str | None,
 ) -> None:
     _check_outputs(report, (tables, plots), arguments)
+    limit_engine(settings_from())
     inputs = gather(kind, arguments, options, reading, settings or ())
     with _progress_bar(kind) as progress:
         subject = _here(inputs, progress) if url is None else _on_server(inputs, url, key, progress)

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any
 
 from sqlalchemy import Connection, Double, Table, create_engine, event
@@ -44,6 +44,10 @@ class Database:
         self._one_writer: AbstractContextManager[object] = nullcontext()
         if self.embedded:
             settings.data_dir.mkdir(parents=True, exist_ok=True)
+            # It holds webhook secrets. SQLite gives its other files the same mode. Closing a file that is
+            # open elsewhere in the process would drop SQLite's locks, so only a new one is opened.
+            with suppress(FileExistsError):
+                settings.embedded_file.touch(0o600, exist_ok=False)
             self.engine = create_engine(settings.database, pool_size=8, max_overflow=-1, hide_parameters=True)
             event.listen(self.engine, "connect", _prepare_sqlite)
             # SQLite's own waiting is by sleeping; a lock hands over at once.

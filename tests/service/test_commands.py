@@ -52,3 +52,21 @@ def test_a_body_over_the_limit_is_refused_with_or_without_a_length(tmp_path):
 def test_every_setting_is_documented():
     documented = re.findall(r"^\| `TAGRETURN_(\w+)`", (ROOT / "docs/settings.md").read_text(), re.MULTILINE)
     assert sorted(documented) == sorted(name.upper() for name in Settings.model_fields)
+
+
+def test_commands_without_a_server_take_their_limits_from_the_settings():
+    matrix = ROOT / "examples/files/matrix.csv"
+    assert "the limit is 2" in tagreturn("fit", matrix, "hoenig:reporting=0.4", max_parameters=2).stderr
+    assert tagreturn("import", matrix, max_import_rows=1).returncode == 2
+
+
+def test_only_making_a_key_makes_a_database_and_it_is_private(tmp_path):
+    folder = tmp_path / "data"
+    assert "There is no database" in tagreturn("keys", "list", "--data-dir", folder).stderr
+    assert not folder.exists()
+    assert tagreturn("keys", "create", "--data-dir", folder).returncode == 0
+    assert {file.stat().st_mode & 0o777 for file in folder.iterdir()} == {0o600}
+
+
+def test_failure_counters_start_at_zero(embedded):
+    assert 'tagreturn_job_failures_total{code="storage_full",kind="fit"} 0' in embedded.get("/metrics").text
