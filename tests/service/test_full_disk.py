@@ -67,11 +67,11 @@ def test_a_full_disk_gives_an_error_and_corrupts_nothing(disk, small_storage):
         tasks.reclaim(service.database, max_attempts=2, back_off=0)
         service.run_jobs()
         assert job(api, later)["status"] == "succeeded"
-        if service.database.embedded:
-            assert job(api, unlucky)["error"]["code"] == "storage_full"
+        if (ended := job(api, unlucky))["status"] == "failed" or service.database.embedded:
+            assert ended["error"]["code"] == "storage_full"
         else:
-            # The write that failed took the last room, so not even an error was stored, and the job ran again.
-            assert job(api, unlucky)["result"] == fit(**large).to_dict()
+            # PostgreSQL may need a new page for the error too. Then nothing was stored, and the job ran again.
+            assert ended["result"] == fit(**large).to_dict()
         assert every(api, "studies") == stored[::-1]
         for version in stored:
             assert Study.parse(api.get(f"/v1/studies/{version['id']}").json()["study"]).digest == version["digest"]
