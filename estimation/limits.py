@@ -9,6 +9,7 @@ from estimation.spec.study import Study
 @dataclass(frozen=True, kw_only=True)
 class Limits:
     releases: int = 20_000
+    """Those of one period that differ only in their dates count as one."""
     periods: int = 2_000
     components: int = 200
     cells: int = 20_000_000
@@ -40,7 +41,7 @@ def check_size(name: str, size: int, path: Path) -> None:
 
 
 def check_study_size(study: Study, path: Path) -> None:
-    releases, periods, components = len(study.releases), len(study.calendar), max(len(study.components), 1)
+    releases, periods, components = len(set(study.batches)), len(study.calendar), max(len(study.components), 1)
     check_size("releases", releases, (*path, "releases"))
     check_size("periods", periods, (*path, "years" if study.years else "periods"))
     check_size("components", components, (*path, "components"))

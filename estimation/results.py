@@ -49,6 +49,8 @@ class Estimate(Labelled):
     status: Status
     interval: str | None = None
     """How `lower` and `upper` were found: `wald`, `profile` or `bootstrap` in a fit."""
+    partial: bool = False
+    """The tags saw only part of this row's time. The rest of the season is taken from other years, or assumed."""
 
 
 class Term(Estimate):
@@ -70,6 +72,18 @@ class Covariance(Result):
     """The estimated coefficients that have a standard error."""
     covariance: list[list[float]]
     correlation: list[list[float]]
+
+
+class SeasonShare(Result):
+    """The share of a year's fishing that falls in one calendar month."""
+
+    at: dict[str, Any]
+    """The cells that have this season."""
+    month: int
+    """1 is January."""
+    share: float
+    partial: bool
+    """The tags could show nothing on some or all of its days."""
 
 
 class ChiSquare(Result):
@@ -218,6 +232,12 @@ class Fit(Result):
     covariance: Covariance | None = None
     bootstrap: Bootstrap | None = None
     multi_start: MultiStart | None = None
+    season: list[SeasonShare] = []
+    """With dates: twelve rows for each season, from the month in which the year starts."""
+    season_source: Literal["estimated", "given", "even"] | None = None
+    """Null where dates played no part in the fit."""
+    season_parameter_count: int = 0
+    """What the estimated season adds to `parameter_count` in the information criteria."""
 
 
 class FitResult(Fit):

@@ -16,7 +16,8 @@ import numpy as np
 from estimation.arrays import Bools, Floats
 from estimation.errors import Fault, Path
 from estimation.spec.base import as_number, plain
-from estimation.spec.selector import AGE_DIMENSIONS, Choice, Point, Range, Selector
+from estimation.spec.dates import SeasonWindow
+from estimation.spec.selector import AGE_DIMENSIONS, WITHIN_YEAR_DIMENSIONS, Choice, Point, Range, Selector
 
 if TYPE_CHECKING:
     from estimation.spec.study import Study
@@ -144,6 +145,14 @@ class Dimensions(dict[str, Dimension]):
             else:
                 objections = [text for text in _objections(self[name], choice) if text]
             yield from (Fault((*path, name), text) for text in objections)
+
+    def check_season(self, windows: Sequence[SeasonWindow], path: Path) -> Iterator[Fault]:
+        for n, window in enumerate(windows):
+            yield from self.check(window.where, (*path, n, "where"))
+            for name in window.where.keys() & WITHIN_YEAR_DIMENSIONS:
+                yield Fault((*path, n, "where", name), f"A season spans a year, so it cannot vary by {name}")
+        if windows and not any(window.weight for window in windows):
+            yield Fault(path, "No day of this season has any weight")
 
     def check_point(self, point: Point, path: Path) -> Iterator[Fault]:
         yield from self.check(point, path)

@@ -22,6 +22,7 @@ from estimation.spec.base import (
     refusal,
     whole,
 )
+from estimation.spec.dates import SeasonWindow
 from estimation.spec.model_checks import model_faults
 from estimation.spec.selector import Selector
 
@@ -121,6 +122,19 @@ class Recruitment(Spec):
     """The shares that recruit 1, 2, ... years after release. They add up to 1."""
 
 
+class SeasonRule(Spec):
+    """What the season is estimated `by`, or the windows that it is `fixed` at."""
+
+    by: tuple[Split, ...] = ()
+    fixed: tuple[SeasonWindow, ...] = Field((), max_length=10_000)
+
+
+Season = Annotated[
+    Annotated[Literal["even"], SCALAR] | Annotated[tuple[Split, ...], LIST] | Annotated[SeasonRule, OBJECT],
+    Discriminator(json_type),
+]
+
+
 class Model(Document):
     """A model is data: nothing in it is evaluated as code."""
 
@@ -143,6 +157,17 @@ class Model(Document):
     max_at_large: Annotated[int, *whole(0, 10_000)] | None = None
     """Recoveries more periods after release than this count as never seen."""
     likelihood: Literal["multinomial", "dirichlet_multinomial"] = "multinomial"
+    season: Season | None = None
+    """With dates: "even", or the dimensions that the estimated season varies by (year, fate and component)."""
+    mixing_days: Annotated[int, *whole(0, 100_000)] = 0
+    """Recoveries sooner than this after release are taken off the tags at large, but not fitted."""
+
+    @property
+    def season_rule(self) -> SeasonRule | None:
+        """`season` in one form; None where it is left to the study."""
+        if self.season == "even":
+            return SeasonRule.parse({"fixed": [{"from": "01-01", "to": "12-31"}]})
+        return SeasonRule(by=self.season) if isinstance(self.season, tuple) else self.season
 
     def rules(self, parameter: str) -> Iterator[tuple[Path, Rule]]:
         """A parameter's rules in order, each with its place in the model."""

@@ -19,6 +19,8 @@ _FAMILIES_WITH = {
     "apportion": ("instantaneous", "two_size"),
     "hooking_mortality": ("instantaneous",),
     "mixing_periods": ("instantaneous",),
+    "mixing_days": ("instantaneous",),
+    "season": ("instantaneous",),
 }
 _LINKS = ("effects", "covariates", "curve")
 _EXCLUDES = {
@@ -111,5 +113,11 @@ def _options(model: Model) -> Iterator[Fault]:
         yield Fault(("recruitment", "fractions"), f"The fractions add up to {total:g}, not 1")
     if getattr(model.hooking_mortality, "estimate", 0) > 1:
         yield Fault(("hooking_mortality", "estimate"), "Hooking mortality lies between 0 and 1")
+    if model.mixing_days and model.mixing_periods:
+        yield Fault(("mixing_days",), "Give 'mixing_days' or 'mixing_periods', and not both")
+    if (season := model.season_rule) and model.season_length != 1:
+        yield Fault(("season",), "Give 'season' or 'season_length', and not both")
+    if season and season.by and season.fixed:
+        yield Fault(("season", "fixed"), "A season is estimated 'by' dimensions or 'fixed', and not both")
     if model.max_at_large is not None and model.max_at_large < model.mixing_periods:
         yield Fault(("max_at_large",), "No period is left to fit after the mixing periods")

@@ -8,6 +8,7 @@ from estimation.spec.base import LIST, OBJECT, SCALAR, Label, Name, Spec, json_t
 
 CHANNEL_DIMENSIONS = ("fate", "component")
 AGE_DIMENSIONS = ("age", "cohort")
+WITHIN_YEAR_DIMENSIONS = ("period", "at_large")
 BUILT_IN_DIMENSIONS = ("year", "period", "release_year", "at_large", *AGE_DIMENSIONS, *CHANNEL_DIMENSIONS)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, ModelWrapValidatorHandler, ValidationError, model_validator
@@ -21,6 +22,7 @@ from estimation.spec.base import (
     json_type,
     refusal,
 )
+from estimation.spec.dates import Day, SeasonWindow, YearStart, period_edges
 from estimation.spec.selector import Point, Selector
 from estimation.spec.study_checks import StudyChecks
 
@@ -66,11 +68,17 @@ class Segment(Spec):
 
 
 class Period(Spec):
-    """Tags are released at a period's start and counted over the whole of it."""
+    """Tags without a date are released at a period's start and counted over the whole of it."""
 
     id: Label
     year: Year
     segments: tuple[Segment, ...] = Field(min_length=1)
+    starts: Day | None = None
+    """Its first day, for a study with dates. By default it follows from the year and the durations."""
+
+    @property
+    def duration(self) -> float:
+        return sum(segment.duration for segment in self.segments)
 
 
 class Release(Spec):
@@ -83,6 +91,8 @@ class Release(Spec):
     groups: Point = {}
     """Sex, size, tag type, zone: any dimensions that a model may use."""
     covariates: dict[Name, Number] = {}
+    date: Day | None = None
+    """The tags are at large from noon of this day; without it, from the period's start."""
 
 
 class Recovery(Spec):
@@ -94,6 +104,8 @@ class Recovery(Spec):
     fate: Fate | None = None
     """Needed when the study has both fates."""
     component: Label | None = None
+    date: Day | None = None
+    """The day of capture; without it, any day of the period."""
 
 
 class PlantedTags(Spec):
@@ -154,6 +166,38 @@ class Study(Document):
     catches: tuple[Catch, ...] = ()
     covariates: tuple[Covariate, ...] = ()
     landings: tuple[Landing, ...] = ()
+    year_start: YearStart = "01-01"
+    """The first day of each year, as MM-DD."""
+    year_named_by: Literal["start", "end"] = "start"
+    """Whether a year from September 2016 to August 2017 is called 2016 or 2017."""
+    ends: Day | None = None
+    """The last day on which a tag could have been reported. By default, the calendar's last."""
+    season: tuple[SeasonWindow, ...] = Field((), max_length=10_000)
+    """When the fishing happens, for a design, or for a study whose recoveries have no dates."""
+
+    @cached_property
+    def dated(self) -> bool:
+        """Whether anything in it is placed by the day."""
+        return bool(self.ends or self.season or any(row.date for row in chain(self.releases, self.recoveries)))
+
+    @cached_property
+    def period_edges(self) -> list[int]:
+        """For a dated study, the number of each period's first day, and of the day after the last."""
+        return period_edges(self)
+
+    @cached_property
+    def batches(self) -> list[int]:
+        """For each release, the first that differs from it in nothing but its id, count and date.
+
+        A release without a date stands for itself.
+        """
+        first: dict[object, int] = {}
+        return [
+            first.setdefault((str(r.period), r.age, *sorted(r.groups.items()), *sorted(r.covariates.items())), n)
+            if r.date
+            else n
+            for n, r in enumerate(self.releases)
+        ]
 
     @cached_property
     def calendar(self) -> list[tuple[str | int | float, int]]:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
+from datetime import date, timedelta
 from itertools import chain, count, islice, pairwise
 from typing import TYPE_CHECKING, Any
 
 from estimation.errors import Fault, Path
 from estimation.spec.base import plain
+from estimation.spec.dates import calendar_faults
 from estimation.spec.dimensions import Dimensions
 from estimation.spec.selector import BUILT_IN_DIMENSIONS
 
@@ -39,7 +41,7 @@ class StudyChecks:
         study = self.study
         if (study.years is None) == (study.periods is None):
             return [Fault(("years",), "Give either 'years' or 'periods', and not both")]
-        found = chain(self._declarations(), self._releases(), self._recoveries(), self._other_data())
+        found = chain(self._declarations(), self._releases(), self._recoveries(), self._dates(), self._other_data())
         faults = list(islice(found, _MOST_FAULTS))
         return faults if faults or self.unsound else list(islice(self._selectors(), _MOST_FAULTS))
 
@@ -106,6 +108,52 @@ class StudyChecks:
                 yield Fault(("releases", n, "count"), message)
                 yield Fault(("recoveries", last_row[str(row.id)], "count"), message)
 
+    def _dates(self) -> Iterator[Fault]:
+        study = self.study
+        if not study.dated:
+            return
+        try:
+            edges = study.period_edges
+            faults = list(calendar_faults(study, edges))
+        except (ValueError, OverflowError):
+            faults = [Fault(("years" if study.years else "periods",), "With dates, years lie between 2 and 9998")]
+        if faults:
+            yield from faults
+            return
+        days = [date.fromordinal(edge) for edge in edges]
+        spans = {label: (days[n], days[n + 1]) for label, n in self.position.items()}
+        ends, anywhere = study.ends or date.max, (date.min, date.max)
+        if ends < days[0]:
+            yield Fault(("ends",), f"The study ends on {ends}, before its first period begins on {days[0]}")
+        if study.season and any(s.effort is not None for period in study.periods or () for s in period.segments):
+            yield Fault(("season",), "The periods' efforts say when the fishing happens; give them or a season")
+
+        def outside(place: Path, row: Any) -> Fault:
+            opens, closes = spans[str(row.period)]
+            message = f"{row.date} is not in period {row.period}, which runs from {opens} to {closes - timedelta(1)}"
+            return Fault((*place, "date"), message)
+
+        released = {}
+        for n, row in self._rows("releases"):
+            opens, closes = spans.get(str(row.period), anywhere)
+            if row.date and str(row.period) in spans and not opens <= row.date < closes:
+                yield outside(("releases", n), row)
+            elif row.date:
+                released[str(row.id)] = row.date
+        for n, row in self._rows("recoveries"):
+            day, (opens, closes) = row.date, spans.get(str(row.period), anywhere)
+            if day is None:
+                if row.count and max(opens, released.get(str(row.release), opens)) > ends:
+                    message = f"These tags could come back in {row.period} only after the study 'ends' on {ends}"
+                    yield Fault(("recoveries", n, "period"), message)
+            elif not opens <= day < closes and str(row.period) in spans:
+                yield outside(("recoveries", n), row)
+            elif day > ends:
+                yield Fault(("recoveries", n, "date"), f"Recovered on {day}, after the study 'ends' on {ends}")
+            elif day < released.get(str(row.release), day):
+                message = f"Recovered on {day}, before release '{row.release}' was made on {released[str(row.release)]}"
+                yield Fault(("recoveries", n, "date"), message)
+
     def _other_data(self) -> Iterator[Fault]:
         for n, row in self._rows("planted_tags"):
             if (row.reported or 0) > row.planted:
@@ -129,6 +177,7 @@ class StudyChecks:
             for s, segment in enumerate(period.segments):
                 for c, case in enumerate(segment.effort if isinstance(segment.effort, tuple) else ()):
                     yield from dimensions.check(case.where, ("periods", n, "segments", s, "effort", c, "where"))
+        yield from dimensions.check_season(self.study.season, ("season",))
         for table, field in (("planted_tags", "at"), ("landings", "at"), ("catches", "groups")):
             for n, row in self._rows(table):
                 yield from dimensions.check_point(getattr(row, field), (table, n, field))
