@@ -33,6 +33,13 @@ def add_rows(index: Ints, values: Floats, size: int) -> Floats:
     return np.bincount(flat, values.ravel(), size * batch).astype(float, copy=False).reshape(size, batch)
 
 
+def expand(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """Every number from each `first` up to its `stop`, and which of them it belongs to."""
+    length = stop - first
+    owner = np.arange(len(first)).repeat(length)
+    return owner, np.arange(len(owner)) + (stop - length.cumsum())[owner]
+
+
 def among(values: Ints, choices: Sequence[int]) -> Bools:
     """`np.isin` for a few choices, at a tenth of its cost."""
     found: Bools = (values == np.array(choices)[:, None]).any(axis=0)

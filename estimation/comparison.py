@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import chdtrc
 
 from estimation.errors import Fault, InvalidInput
-from estimation.fitting import FIT_FAILURES, Fitting, ModelLike, StudyLike, small_sample_penalty
+from estimation.fitting import FIT_FAILURES, Fitting, ModelLike, StudyLike, check_model, small_sample_penalty
 from estimation.inference.averaging import Candidate, averaged, unlike
 from estimation.layout.layout import Layout
-from estimation.prepared import check_model
+from estimation.layout.timeline import Purpose
 from estimation.progress import Progress, ProgressCallback
 from estimation.results import Estimate, Fit, ModelSource, Notice, Provenance, Result, Source
 from estimation.spec.model import Model
@@ -70,13 +70,13 @@ def compare(
     """Fit each model and weigh them. `options` are the fields of `ComparisonOptions`."""
     study, specs = Study.parse(study, "study"), [Model.parse(m, "models", n) for n, m in enumerate(models)]
     settings, whole = ComparisonOptions.parse(options), Progress(progress)
-    check(study, specs, **options)
+    layouts = check(study, specs, **options)
     criterion = settings.criterion or ("qaicc" if settings.c_hat else "aicc")
     fittings: dict[int, Fitting] = {}
     errors: dict[int, str] = {}
-    for n, model in enumerate(specs):
+    for n, layout in enumerate(layouts):
         try:
-            fittings[n] = Fitting(study, model, settings, whole.part(0, 0.3).step(n, len(specs)))
+            fittings[n] = Fitting(layout, settings, whole.part(0, 0.3).step(n, len(specs)))
         except FIT_FAILURES as error:
             errors[n] = str(error)
     warnings: list[Notice] = []
@@ -110,17 +110,18 @@ def compare(
     )
 
 
-def check(study: Study, models: Sequence[Model], **options: Any) -> None:
+def check(study: Study, models: Sequence[Model], **options: Any) -> list[Layout]:
     """Raise `InvalidInput` for what `compare` would refuse."""
     settings = ComparisonOptions.parse(options)
     faults = [] if models else [Fault(("models",), "Give at least one model")]
+    layouts, unsuited = _layouts(study, models, "fit")
+    if len({repr(layout.data_used()["their use of dates"]) for layout in layouts.values()}) > 1:
+        if not any(model.mixing_days for model in models):
+            layouts, unsuited = _layouts(study, models, "periods")
+    faults += unsuited
     first: tuple[int, dict[str, object]] | None = None
-    for n, model in enumerate(models):
-        try:
-            data = check_model(study, model).data_used()
-        except InvalidInput as error:
-            faults += error.moved(("model",), ("models", n)).faults
-            continue
+    for n, layout in layouts.items():
+        data = layout.data_used()
         first = first or (n, data)
         if differing := [name for name in data if data[name] != first[1][name]]:
             message = (
@@ -136,6 +137,17 @@ def check(study: Study, models: Sequence[Model], **options: Any) -> None:
         faults.append(Fault(("criterion",), f"{settings.criterion} takes no ĉ; use q{settings.criterion}"))
     if faults:
         raise InvalidInput(faults)
+    return list(layouts.values())
+
+
+def _layouts(study: Study, models: Sequence[Model], purpose: Purpose) -> tuple[dict[int, Layout], list[Fault]]:
+    layouts, faults = {}, list[Fault]()
+    for n, model in enumerate(models):
+        try:
+            layouts[n] = check_model(study, model, purpose)
+        except InvalidInput as error:
+            faults += error.moved(("model",), ("models", n)).faults
+    return layouts, faults
 
 
 def _c_hat(settings: ComparisonOptions, criterion: Criterion, fittings: list[Fitting], warnings: list[Notice]) -> float:
@@ -152,7 +164,8 @@ def _c_hat(settings: ComparisonOptions, criterion: Criterion, fittings: list[Fit
 
 
 def _scores(fit: Fit, layout: Layout, c_hat: float) -> dict[str, Any]:
-    count, penalty = fit.parameter_count, small_sample_penalty(fit.parameter_count, layout)
+    count = fit.parameter_count + fit.season_parameter_count
+    penalty = small_sample_penalty(count, layout)
     qaic = (fit.aic - 2 * count) / c_hat + 2 * count
     copied = {name: getattr(fit, name) for name in ("converged", "parameter_count", "log_likelihood", "aic", "aicc")}
     error = None if fit.converged else "No maximum was reached."
@@ -180,7 +193,7 @@ def _ratio_test(pair: Pair, models: list[RankedModel], c_hat: float) -> RatioTes
     if not (reduced and general and reduced.converged and general.converged):
         return RatioTest(**dict(pair), note="One of the two models has no maximum.")
     df, gain = (
-        general.parameter_count - reduced.parameter_count,
+        general.parameter_count + general.season_parameter_count - reduced.parameter_count - reduced.season_parameter_count,
         general.log_likelihood - reduced.log_likelihood,
     )
     if df <= 0 or gain < -1e-4:

@@ -7,8 +7,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from estimation.arrays import Bools
+from estimation.engine.data import Counts, Observations
 from estimation.engine.likelihood import Likelihood
-from estimation.engine.search import search
+from estimation.engine.search import possible_start, search
+from estimation.engine.season import log_prior
+from estimation.engine.starts import FEW_ZEROS
 from estimation.errors import InvalidInput
 from estimation.inference import notices
 from estimation.inference.bootstrap import LEAST_CONVERGED, Resampled, bootstrap
@@ -20,10 +23,12 @@ from estimation.inference.quantities import CoefficientValues, CurveMidpoints, P
 from estimation.inference.residuals import Residuals
 from estimation.inference.rivals import multi_start
 from estimation.inference.rows import RowMaker
+from estimation.inference.season import SeasonReport
 from estimation.inference.uncertainty import Uncertainty, observed_information
+from estimation.inference.zeros import upper_limits
 from estimation.layout.layout import Layout
+from estimation.layout.timeline import Purpose
 from estimation.limits import check_size
-from estimation.prepared import check_model, prepare
 from estimation.progress import Progress, ProgressCallback
 from estimation.results import (
     Estimate,
@@ -65,9 +70,17 @@ def check(study: Study, model: Model, **options: Any) -> None:
     check_model(study, model)
 
 
+def check_model(study: Study, model: Model, purpose: Purpose = "fit") -> Layout:
+    """Raises `InvalidInput` unless the model suits the study and could have given its data."""
+    layout = Layout(study, model, purpose)
+    seen = Observations.of(layout)
+    possible_start(Likelihood(layout, Counts.of(layout, seen)), seen)
+    return layout
+
+
 def fit_once(study: Study, model: Model, options: InferenceOptions, progress: Progress) -> Fit:
     split = 0.05 if options.intervals != "wald" or options.replicates else 0.8
-    return Fitting(study, model, options, progress.part(0, split)).report(options.c_hat, progress.part(split, 1))
+    return Fitting(Layout(study, model), options, progress.part(0, split)).report(options.c_hat, progress.part(split, 1))
 
 
 class Refit(Result):
@@ -104,18 +117,16 @@ def small_sample_penalty(parameters: int, layout: Layout) -> float | None:
 class Fitting:
     """The maximum is found on construction; `report` then says what it means."""
 
-    def __init__(self, study: Study, model: Model, options: InferenceOptions, progress: Progress) -> None:
-        self.options = options
-        layout, self.seen, counts = prepare(study, model)
-        self.layout = layout
-        self.likelihood = Likelihood(layout, counts, progress)
+    def __init__(self, layout: Layout, options: InferenceOptions, progress: Progress) -> None:
+        self.layout, self.options, self.seen = layout, options, Observations.of(layout)
+        self.likelihood = Likelihood(layout, Counts.of(layout, self.seen), progress)
         self.search = search(self.likelihood, self.seen, options.starts, options.seed)
         self.best = self.search.best
         self.theta, self.converged = self.best.theta, bool(self.best.converged[0])
-        self.uncertainty = Uncertainty(self.likelihood, self.theta, self.best.information)
+        self.uncertainty = Uncertainty(self.likelihood, self.best)
         self.parameter_count = int(self.uncertainty.rank[0])
         with np.errstate(all="ignore"):
-            self.residuals = Residuals(layout, self.theta, self.seen, counts)
+            self.residuals = Residuals(self.likelihood, self.theta, self.seen)
             self.tests = self.residuals.tests(int(self.uncertainty.free_rank[0]))
         pooled = self.tests[1]
         self.estimated_c_hat = pooled.statistic / pooled.df if pooled.df else None
@@ -129,12 +140,12 @@ class Fitting:
         information = self._choose_information()
         every = CoefficientValues(layout, np.arange(layout.size))
         errors = every.errors(self.theta, uncertainty)
-        known = errors.identifiable[:, 0]
+        known = errors.identifiable[:, 0] & ~layout.scales.positive
         with_errors = np.flatnonzero(known & ~uncertainty.emptying[0])
         share = 0.5 if options.replicates or options.intervals == "bootstrap" else 1
         maker = self._row_maker(known, inflation, progress.part(0, share))
 
-        values, derived = ParameterValues(layout), Derived(layout)
+        values, derived = ParameterValues(layout), Derived(layout, self.likelihood.counts.strata)
         terms = CoefficientValues(layout, np.flatnonzero(layout.kind == "link"))
         sets = [values, derived, CurveMidpoints(layout), terms]
         resampled = self._bootstrap(sets, progress.part(share, 1))
@@ -142,20 +153,23 @@ class Fitting:
         draws = resampled.values if resampled and usable and options.intervals == "bootstrap" else [None] * len(sets)
         estimates, derived_rows, midpoints, term_rows = map(maker.rows, sets, draws)
 
-        log_likelihood = float(self.best.log_likelihood[0])
-        aic = 2 * (self.parameter_count - log_likelihood - self.residuals.log_coefficients())
-        penalty = small_sample_penalty(self.parameter_count, layout)
+        season, height = SeasonReport(self.likelihood, self.theta[0]), float(self.best.log_likelihood[0])
+        log_likelihood = height - log_prior(self.likelihood, self.theta[0])
+        aic = 2 * (self.parameter_count + season.parameter_count - log_likelihood - self.residuals.log_coefficients())
+        penalty = small_sample_penalty(self.parameter_count + season.parameter_count, layout)
         condition = conditioning(layout, uncertainty, with_errors)
         starts = multi_start(self.likelihood, self.search, with_errors, errors.se[with_errors, 0])
         summary = resampled.summary if resampled else None
-        runaway = np.append(uncertainty.runaway[0], False)[layout.slots.columns[:, layout.slots.reported]].any(axis=0)
+        runaway = np.append(uncertainty.runaway[0], False)[layout.slots.links.columns[layout.slots.reported]].any(axis=1)
         warnings = [
             *([] if self.converged else [notices.not_converged()]),
             *notices.about_estimates(estimates, list(np.atleast_1d(runaway))),
-            *notices.about_search(starts, log_likelihood),
+            *notices.about_search(starts, height),
             *notices.about_conditioning(condition),
             *notices.about_goodness(goodness, inflation > 1),
             *notices.about_bootstrap(summary),
+            *notices.about_partial([row for row in estimates if row.partial]),
+            *season.notices,
             *self.notices,
             *derived.notices,
         ]
@@ -181,6 +195,9 @@ class Fitting:
             covariance=covariance(layout, uncertainty, with_errors, inflation) if options.covariance else None,
             bootstrap=summary,
             multi_start=starts,
+            season=season.rows,
+            season_source=season.source,
+            season_parameter_count=season.parameter_count,
         )
 
     def _inflation(self, c_hat: float | Literal["estimate"] | None) -> float:
@@ -224,8 +241,13 @@ class Fitting:
         z = float(ndtri((1 + options.confidence) / 2))
         profiled = np.full((2, layout.size), np.nan)
         wanted = known & (self.uncertainty.emptying[0] | (options.intervals == "profile"))
+        reach, zeros = z * float(np.sqrt(c_hat)), np.flatnonzero(wanted & self.best.emptying[0] & (self.theta[0] == 0))
+        if not self.converged or len(zeros) <= FEW_ZEROS or options.intervals == "profile" or options.profile_zeros:
+            zeros = zeros[:0]
+        else:
+            wanted[zeros], profiled[0, zeros] = False, 0
+            profiled[1, zeros] = upper_limits(self.likelihood, self.best, self.uncertainty, zeros, reach)
         if self.converged and (columns := np.flatnonzero(wanted)).size:
-            reach = z * float(np.sqrt(c_hat))
             profiled[:, columns] = profile_intervals(
                 self.likelihood, self.best, self.uncertainty, columns, reach, progress
             )
@@ -233,7 +255,7 @@ class Fitting:
                 message = "Some profiles could not be followed to their limits. Each row's 'interval' says what it has."
                 self.notices.append(Notice(code="profile_failed", message=message))
         bounds = np.array([layout.natural_lower, layout.natural_upper])
-        return RowMaker(self.theta, self.uncertainty, self.converged, options.confidence, z, c_hat, profiled, bounds)
+        return RowMaker(self.theta, self.uncertainty, self.converged, options.confidence, z, c_hat, profiled, bounds, zeros.tolist())
 
     def _bootstrap(self, sets: list[Quantities], progress: Progress) -> Resampled | None:
         options = self.options

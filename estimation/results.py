@@ -3,6 +3,7 @@
 import platform
 from typing import Any, Literal
 
+import numba
 import numpy
 import pydantic
 import scipy
@@ -48,7 +49,7 @@ class Estimate(Labelled):
     upper: float | None
     status: Status
     interval: str | None = None
-    """How `lower` and `upper` were found: `wald`, `profile` or `bootstrap` in a fit."""
+    """How `lower` and `upper` were found: `wald`, `profile`, `approximate_profile` or `bootstrap` in a fit."""
     partial: bool = False
     """The tags saw only part of this row's time. The rest of the season is taken from other years, or assumed."""
 
@@ -186,7 +187,7 @@ class ModelSource(Source):
 
 
 def _libraries() -> dict[str, str]:
-    versions = {library.__name__: library.__version__ for library in (numpy, scipy, pydantic)}
+    versions = {library.__name__: library.__version__ for library in (numpy, scipy, numba, pydantic)}
     return {"python": platform.python_version(), **versions}
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from estimation.errors import Fault, InvalidInput
-from estimation.fitting import ModelLike, Refit, StudyLike, about_refits, provenance, try_fit
-from estimation.prepared import check_model
+from estimation.fitting import ModelLike, Refit, StudyLike, about_refits, check_model, provenance, try_fit
 from estimation.progress import Progress, ProgressCallback
 from estimation.results import Fit, FitProvenance, Notice, Result
+from estimation.spec.dates import year_begins
 from estimation.spec.model import Model
 from estimation.spec.options import RetrospectiveOptions
 from estimation.spec.study import Study
@@ -66,7 +66,8 @@ def check(study: Study, model: Model, **options: Any) -> RetrospectiveOptions:
 
 
 def _years(study: Study) -> list[int]:
-    return sorted({year for _, year in study.calendar})
+    """Those that begin by the study's end."""
+    return sorted({year for _, year in study.calendar if not study.ends or year_begins(study, year) <= study.ends})
 
 
 def _until(study: Study, model: Model, last: int) -> tuple[Study, Model]:
@@ -80,11 +81,14 @@ def _until(study: Study, model: Model, last: int) -> tuple[Study, Model]:
 
     # Later releases stay, empty, so that the model still finds the groups that it names.
     final = [label for label, year in study.calendar if year <= last][-1]
-    data["releases"] = [row if known(row) else row | {"period": final, "count": 0} for row in data["releases"]]
+    empty = {"period": final, "count": 0, "date": None}
+    data["releases"] = [row if known(row) else row | empty for row in data["releases"]]
     for table in data.keys() & {"periods", "recoveries", "planted_tags", "catches", "landings"}:
         data[table] = list(filter(known, data[table]))
     if study.years:
         data["years"]["last"] = last
+    if study.ends and study.ends >= year_begins(study, last + 1):
+        del data["ends"]
     return Study.parse(data), model
 
 

@@ -6,9 +6,8 @@ from itertools import product
 from typing import Any
 
 from estimation.errors import Fault, InvalidInput
-from estimation.fitting import ModelLike, Refit, StudyLike, about_refits, provenance, try_fit
+from estimation.fitting import ModelLike, Refit, StudyLike, about_refits, check_model, provenance, try_fit
 from estimation.limits import check_size
-from estimation.prepared import check_model
 from estimation.progress import Progress, ProgressCallback
 from estimation.results import FitProvenance, Notice, Result
 from estimation.spec.model import Model

@@ -1,23 +1,29 @@
-"""Observations, and the sums of them that the likelihood needs. The batch axis comes last."""
+"""Observations, and the counts that a layout makes of them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints, add_rows
+from estimation.arrays import Bools, Floats, Ints, add_rows, group_rows
+from estimation.engine.kernel import Data
 from estimation.errors import Fault, InvalidInput
+from estimation.layout.arrays import BINOMIAL, CATCH, NORMAL, SEASON_SHARE, SEASON_TOTAL, UNDATED, Strata, Terms
 from estimation.layout.layout import Layout
+from estimation.layout.season import EstimatedSeason
 
 
 @dataclass(frozen=True)
 class Observations:
-    """Recoveries as rows of (release, period, channel), where releases count only those with tags."""
+    """Recoveries as rows of (release, period, day, channel). Counts have a last axis, for several drawn studies."""
 
     release: Ints
     period: Ints
+    day: Ints
+    """Its ordinal, or 0 for a recovery without a date."""
     channel: Ints
     recovered: Floats
     reported: Floats
@@ -28,100 +34,137 @@ class Observations:
     """Outside estimates, where they differ from the model's own."""
     catch_variance: Floats | None = None
     """For an expected study, whose catches stand for a whole distribution."""
+    source: Ints | None = None
+    """The place of each row among the study's recoveries, unless they were drawn."""
 
     @classmethod
-    def of(cls, layout: Layout) -> Observations:
+    def of(cls, layout: Layout, *, design: bool = False) -> Observations:
         study = layout.study
         faults = [
             Fault(("study", table, n, field), "This field is required, except in a design")
-            for table, field, used in (
-                ("planted_tags", "reported", layout.planted),
-                ("catches", "count", layout.cohorts),
-            )
-            for n, row in enumerate(getattr(study, table))
-            if used and getattr(row, field) is None
+            for table, field, slots in (("planted_tags", "reported", layout.planted), ("catches", "count", layout.abundance))
+            for n, row in enumerate(getattr(study, table) if len(slots) and not design else ())
+            if getattr(row, field) is None
         ]
         if faults:
             raise InvalidInput(faults)
-        number = {str(study.releases[n].id): r for r, n in enumerate(layout.contexts.releases.source.tolist())}
+        number = {str(release.id): n for n, release in enumerate(study.releases)}
         position, channel = layout.calendar.position, cache(layout.channel)
-        rows = [row for row in study.recoveries if row.count]
-        release = np.array([number[str(row.release)] for row in rows], np.intp)
-        period = np.array([position[str(row.period)] for row in rows], np.intp)
-        channels = np.array([channel(row.fate, row.component) for row in rows], np.intp)
-        recovered = np.array([row.count for row in rows], float)
-        reported = np.array([row.reported or 0 for row in study.planted_tags], float)
-        caught = np.array([row.count or 0 for row in study.catches], float)
-        return cls(release, period, channels, recovered[:, None], reported[:, None], caught[:, None])
+        every = () if design else study.recoveries
+        recovered = np.array([row.count for row in every], float)
+        rows = [row for row in every if row.count]
+        return cls(
+            release=np.array([number[str(row.release)] for row in rows], np.intp),
+            period=np.array([position[str(row.period)] for row in rows], np.intp),
+            day=np.array([row.date.toordinal() if row.date else 0 for row in rows], np.intp),
+            channel=np.array([channel(row.fate, row.component) for row in rows], np.intp),
+            recovered=recovered[recovered > 0, None],
+            reported=np.array([row.reported or 0 for row in study.planted_tags], float)[:, None],
+            caught=np.array([row.count or 0 for row in study.catches], float)[:, None],
+            source=np.flatnonzero(recovered),
+        )
 
-    def dense(self, shape: tuple[int, ...]) -> Floats:
-        """Recoveries as (releases, periods, channels, batch), with repeated rows added up."""
-        cell = np.ravel_multi_index((self.release, self.period, self.channel), shape)
-        return add_rows(cell, self.recovered, int(np.prod(shape))).reshape(*shape, -1)
+
+class Places(NamedTuple):
+    """Where each row of recoveries is counted. One that is neither fitted nor early counts as never seen."""
+
+    node: Ints
+    steps: Ints
+    """Over 1 for a recovery without a date in a period that has several steps."""
+    fitted: Bools
+    early: Bools
+    """It came back while its release was mixing."""
+
+    @classmethod
+    def of(cls, layout: Layout, seen: Observations) -> Places:
+        nodes, days = layout.nodes, layout.days
+        pool = nodes.pool_of[seen.release]
+        entry, step, last = nodes.entry_step[pool], seen.period, seen.period
+        if days:
+            dated, day = seen.day > 0, seen.day - days.origin
+            opens = np.where(dated, day, days.edges[seen.period])
+            closes = np.where(dated, day + 1, days.edges[seen.period + 1])
+            step = np.maximum(np.searchsorted(days.step_edges, opens, side="right") - 1, entry)
+            last = np.searchsorted(days.step_edges[:-1], closes) - 1
+            if nodes.mixes:
+                mixed = days.entry[seen.release]
+                if seen.source is not None and (unsure := (opens < mixed) & (mixed < closes) & (pool >= 0)).any():
+                    message = "With 'mixing_days' this recovery needs a date, since its period holds their end"
+                    raise InvalidInput([Fault(("study", "recoveries", int(n)), message) for n in seen.source[unsure]])
+                step, last = np.where(closes <= mixed, entry - 1, [step, last])
+        node = layout.pools.first[pool] + (step - entry + nodes.mixes) * nodes.states
+        inside = (pool >= 0) & (node < layout.pools.first[pool + 1])
+        node = np.where(inside, node, 0)
+        early = inside & layout.mixing[layout.pools.stratum[node]]
+        return cls(node, np.where(inside & ~early, last - step + 1, 1), inside & ~early, early)
 
 
 @dataclass(frozen=True)
 class Counts:
-    """Observations summed over the tracks and states of one layout."""
+    """All that the likelihood takes from the observations."""
 
-    by_step: Floats
-    """(steps, batch): the recoveries that are fitted."""
-    by_state: Floats
-    """(channels, states, batch)"""
-    never: Floats
-    """(tracks, batch)"""
-    trials: Floats
-    """(tracks, batch or 1): tags released, less those that came back while mixing."""
-    by_cell: Floats | None
-    """(channels, steps, batch), for the Dirichlet-multinomial."""
-    removed: Floats | None
-    """(channels, steps, batch): the recoveries of mixing periods."""
-    reported: Floats
-    caught: Floats
-    measured: Floats
-    catch_variance: Floats | None
+    data: Data
+    """With a first axis for the studies."""
+    terms: Terms
+    strata: Strata
+    """The layout's, with the shape of an estimated season, which follows the returns."""
+    places: Places
+    returns: Floats | None
+    """For an estimated season, the dated recoveries by its rows and days."""
 
     @classmethod
     def of(cls, layout: Layout, seen: Observations) -> Counts:
-        tags, channels, batch = layout.tags, layout.channels, seen.recovered.shape[1]
-        steps, track = len(tags.state), layout.track_of_release[seen.release]
-        step = tags.step(track, seen.period)
-        at_large = (seen.period - layout.contexts.start[seen.release])[:, None]
-        fitted = seen.recovered * layout.model.fits(at_large)
+        nodes, channels, batch = layout.nodes, layout.channels, seen.recovered.shape[1]
+        node, steps, fitted, early = places = Places.of(layout, seen)
+        cell, single = node * channels + seen.channel, (fitted | early) & (steps == 1)
+        cells = add_rows(cell[single], seen.recovered[single], len(nodes.pool) * channels)
+        trials = nodes.total[:, None] + np.zeros(batch)
+        if early.any():
+            trials = _remainder(trials, add_rows(nodes.pool[node[early]], seen.recovered[early], len(trials)))
+        never = _remainder(trials, add_rows(nodes.pool[node[fitted]], seen.recovered[fitted], len(trials)))
 
-        def by_channel(index: Ints, size: int, values: Floats) -> Floats:
-            return add_rows(seen.channel * size + index, values, channels * size).reshape(channels, size, batch)
+        terms = layout.terms
+        observed = np.ones((len(terms.kind), batch))
+        if len(terms.kind):
+            coefficients = layout.slots.coefficients
+            given = np.array([c.measured.estimate for c in coefficients if c.measured], float)[:, None]
+            observed[terms.kind == NORMAL] = given if seen.measured is None else seen.measured
+            observed[terms.kind == BINOMIAL] = seen.reported[: len(layout.planted)]
+            observed[terms.kind == CATCH] = seen.caught[: len(layout.contexts.cohort_of_catch)]
+            observed[terms.kind == SEASON_SHARE] = [[coefficients[n].start] for n in np.flatnonzero(layout.scales.positive)] or 0
+            observed[terms.kind == SEASON_TOTAL] = 1
+            if seen.catch_variance is not None and len(layout.abundance):
+                terms = terms._replace(variance=terms.variance.copy())
+                terms.variance[terms.kind == CATCH] = seen.catch_variance[:, 0]
+        if len(wide := np.flatnonzero(steps > 1)):
+            if layout.dispersion is not None:
+                message = "The Dirichlet-multinomial cannot take recoveries with and without dates in one period"
+                raise InvalidInput([Fault(("model", "likelihood"), message)])
+            first, group = group_rows([cell[wide]], len(wide))
+            more = np.full(len(first), UNDATED), cell[wide[first]], steps[wide[first]], np.zeros(len(first))
+            terms = Terms._make(np.append(*pair) for pair in zip(terms, more, strict=True))
+            observed = np.vstack([observed, add_rows(group, seen.recovered[wide], len(first))])
 
-        trials: Floats = layout.track_total[:, None].astype(float)
-        removed = None
-        if layout.model.mixing_periods:
-            early = seen.recovered * (at_large < layout.model.mixing_periods)
-            removed = by_channel(step, steps, early)
-            trials = _remainder(trials, add_rows(track, early, len(tags)))
-        given = [c.measured.estimate for c in layout.slots.coefficients if c.measured]
-        return cls(
-            by_step=add_rows(step, fitted, steps),
-            by_state=by_channel(tags.state[step], layout.states, fitted),
-            never=_remainder(trials, add_rows(track, fitted, len(tags))),
-            trials=trials,
-            by_cell=None if layout.dispersion is None else by_channel(step, steps, fitted),
-            removed=removed,
-            reported=seen.reported,
-            caught=seen.caught,
-            catch_variance=seen.catch_variance,
-            measured=np.array(given, float)[:, None] + np.zeros(batch) if seen.measured is None else seen.measured,
-        )
+        returns = None
+        if isinstance(layout.season, EstimatedSeason):
+            effort, dated = layout.season.effort, np.flatnonzero(fitted & (seen.day > 0))
+            row = layout.strata.row[layout.pools.stratum[node[dated]], seen.channel[dated]]
+            place = row * effort.shape[1] + seen.day[dated] - layout.season.days.origin
+            returns = add_rows(place, seen.recovered[dated], effort.size).reshape(effort.shape)
+        by_study = (np.ascontiguousarray(values.T) for values in (never, trials, observed))
+        data = Data(np.ascontiguousarray(cells.T).reshape(batch, -1, channels), *by_study)
+        return cls(data, terms, layout.strata, places, returns)
 
     @property
     def batch(self) -> int:
-        return int(self.never.shape[1])
+        return len(self.data.never)
 
-    def take(self, members: Ints | None) -> Counts:
-        """The data of some members of the batch. A batch of one serves any number of members."""
-        if self.batch == 1 or members is None:
-            return self
-        own = {k: v.take(members, axis=-1) for k, v in vars(self).items() if v is not None and v.shape[-1] > 1}
-        return Counts(**vars(self) | own)
+    def observed(self, kind: int) -> Floats:
+        """Of one kind of term, as (terms, studies)."""
+        return self.data.observed[:, self.terms.kind == kind].T
+
+    def take(self, members: Ints) -> Counts:
+        return Counts(**vars(self) | {"data": Data._make(values[members] for values in self.data)})
 
 
 def _remainder(whole: Floats, part: Floats) -> Floats:

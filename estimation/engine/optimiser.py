@@ -1,21 +1,25 @@
-"""Bounded Fisher scoring for a batch of problems, each with its own damping and convergence.
+"""Bounded Fisher scoring, for one study after another.
 
 Steps are taken on the natural scale, because real maxima lie on bounds. Where the expected
 information misjudges the curvature, the last steps' changes in the score correct it (BFGS).
 """
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints
-from estimation.engine.likelihood import Evaluation, Likelihood
-from estimation.engine.step import apply, propose
+from estimation.engine.compiled import compiled
+from estimation.engine.hazards import Outcomes, outcomes, slot_values
+from estimation.engine.information import Information, accumulate, choose_active, look_ahead, observed_diagonal
+from estimation.engine.kernel import Data, Expected, follow, multinomials, other_terms, score
+from estimation.engine.step import Step, correct, propose
+from estimation.layout.arrays import Links, Pools, Scales, Strata, Terms
 
 # On gᵀ I⁻¹ g, which is the squared distance from the maximum in standard errors.
 TOLERANCE = 1e-8
-MOST_EVALUATIONS = 400
-_MOST_DAMPING = 1e8
+MOST_DAMPING = 1e8
 _MEMORY = 3
 _SHORT_STEP = 1
 # A link flattens towards its ends, where Newton's step is wild. These are in the coefficient's units.
@@ -23,112 +27,182 @@ _LONGEST_LINK_STEP = 3
 _LEAST_LINK_CURVATURE = 1e-6
 
 
-@dataclass
-class Maximum:
+class Maximum(NamedTuple):
+    """Where each of several searches stands. `information` and `cells` are filled unless they have no entries."""
+
     theta: Floats
     log_likelihood: Floats
+    """−∞ where the data are impossible."""
     score: Floats
     information: Floats
+    """Cells that the model leaves empty add nothing to it."""
+    emptying: Bools
+    """On a bound at which it empties a stratum's cells. It has no row in `information`."""
+    cells: Floats
     converged: Bools
     evaluations: Ints
+    damping: Floats
+
+    @classmethod
+    def at(cls, theta: Floats, *, information: bool = True, cells: tuple[int, ...] = (0, 0)) -> "Maximum":
+        count, size = theta.shape
+        return cls(
+            np.array(theta, float, order="C"),
+            np.empty(count),
+            np.empty((count, size)),
+            np.zeros((count, size * information, size * information)),
+            np.zeros((count, size), bool),
+            np.empty((count, *cells)),
+            np.zeros(count, bool),
+            np.zeros(count, np.intp),
+            np.zeros(count),
+        )
 
     @classmethod
     def joined(cls, parts: list["Maximum"]) -> "Maximum":
-        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])})
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, members: Ints) -> "Maximum":
-        return Maximum(**{name: values[members] for name, values in vars(self).items()})
+        return Maximum._make(values[members] for values in self)
 
     def put(self, members: Ints, other: "Maximum") -> None:
-        for name, values in vars(self).items():
-            values[members] = getattr(other, name)
+        for values, new in zip(self, other, strict=True):
+            values[members] = new
 
 
-def maximise(
-    likelihood: Likelihood,
-    start: Floats,
-    lower: Floats,
-    upper: Floats,
-    tolerance: float = TOLERANCE,
-    at_start: Evaluation | None = None,
-) -> Maximum:
-    """`start` is (batch, size). The bounds may differ between members; equal bounds hold a value.
+@compiled
+def maximise_each(
+    links: Links,
+    strata: Strata,
+    mixing: Bools,
+    pools: Pools,
+    terms: Terms,
+    scales: Scales,
+    studies: Data,
+    study_of: Ints,
+    out: Outcomes,
+    expected: Expected,
+    information: Information,
+    step: Step,
+    bounds: Floats,
+    best: Maximum,
+    members: Ints,
+    tolerance: float,
+    most_steps: int,
+    empty_weight: float,
+) -> None:
+    """Moves `members` of `best` up to `most_steps` uphill. With 0 steps it only evaluates them.
 
-    The last step, which is within the tolerance, is taken without an evaluation after it.
+    `studies` has one more axis than a study's data, and `bounds` is (1 or members, 2, size). Equal bounds hold a
+    value. The last step, which is within the tolerance, is taken without an evaluation after it.
     """
-    batch = len(start)
-    theta = np.clip(start, lower, upper)
-    live: Ints = np.arange(batch)
-    height, score, information = at_start or likelihood(theta, live)
-    best = Maximum(theta, height, score, information, np.zeros(batch, bool), np.ones(batch, np.intp))
-    lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
-    damping: Floats = np.zeros(batch)
-    snap_refused = np.zeros(batch, bool)
-    secants: list[tuple[Floats, Floats]] = []
-    linked, unit = likelihood.layout.kind == "link", likelihood.layout.unit
-    for evaluations in range(1, MOST_EVALUATIONS + 1):
-        curvature = _corrected(information, secants)
-        box = lower, upper
-        if linked.any():
-            reach = np.where(linked, _LONGEST_LINK_STEP * unit / (1 + damping[:, None]), np.inf)
-            box = np.maximum(lower, theta - reach), np.minimum(upper, theta + reach)
-            curvature = curvature + np.diag(linked * _LEAST_LINK_CURVATURE / unit**2)
-        with np.errstate(all="ignore"):
-            trial, distance, plain, snaps = propose(theta, score, curvature, *box, damping, tolerance, ~linked)
-        possible = np.isfinite(height)
-        done = possible & (distance < tolerance) & (plain | (distance < TOLERANCE)) & (snap_refused | ~snaps)
-        ends = done | ~possible | (damping >= _MOST_DAMPING) | (evaluations == MOST_EVALUATIONS)
-        if ends.any():
-            last = done & plain
-            ended = Maximum(
-                np.where(last[:, None], trial, theta),
-                height + np.where(last, distance / 2, 0),
-                score,
-                information,
-                done,
-                np.full(len(live), evaluations),
-            )
-            best.put(live[ends], ended.take(np.flatnonzero(ends)))
-            if ends.all():
+    unit, linked, positive = scales
+    matrix, active = information.matrix, information.active
+    curvature, slope, below, above, direct, move = step[:6]
+    size, states = len(unit), pools.size.shape[1]
+    trial, found_score, floor, held = np.empty(size), np.empty(size), np.empty(size), np.empty(size, np.bool_)
+    moves, turns = np.empty((_MEMORY, size)), np.empty((_MEMORY, size))
+    worth, pull = np.empty(len(pools.stratum)), np.empty(out.chance.shape)
+    for member in members:
+        n, box = study_of[member], member if len(bounds) > 1 else 0
+        data = Data(studies.cells[n], studies.never[n], studies.trials[n], studies.observed[n])
+        theta, gradient, emptying = best.theta[member], best.score[member], best.emptying[member]
+        lower, upper, damping = bounds[box, 0], bounds[box, 1], best.damping[member]
+        height, promised, count, secants, snaps, snap_refused = -math.inf, 0.0, 0, 0, False, False
+        for i in range(size):
+            trial[i] = min(max(theta[i], lower[i]), upper[i])
+        for steps in range(most_steps + 1):
+            slot_values(links, trial, expected.slots, expected.link_slope)
+            outcomes(strata, links, expected.slots, expected.link_slope, out)
+            follow(pools, mixing, out.chance, data.cells, expected)
+            found = multinomials(pools, mixing, data, expected, empty_weight)
+            found += other_terms(terms, data.observed, states, expected, empty_weight)
+            score(links, pools, mixing, out, data.cells, expected, worth, pull, found_score)
+            for i in range(size):
+                found = found if math.isfinite(found_score[i]) else -math.inf
+            found = found if math.isfinite(found) else -math.inf
+            best.evaluations[member] += 1
+
+            noise = 1e-13 * (1 + abs(height))
+            gain = found - height + noise if steps else 1.0
+            if steps:
+                # Levenberg's rule, by the share of the promised gain that the step delivered.
+                delivered, snap_refused = gain / (promised + noise), snaps and gain <= 0
+                if delivered > 0.6:
+                    damping = damping / 5 if damping > 1e-9 else 0.0
+                elif delivered <= 0.15:
+                    damping = max(damping * 6, 1e-3) if delivered < 0 else max(damping * 2, 1e-5)
+                for i in range(size):
+                    moves[secants % _MEMORY, i] = trial[i] - theta[i]
+                    turns[secants % _MEMORY, i] = gradient[i] - found_score[i]
+                # A secant says little about the curvature here unless the step was short.
+                secants = secants + 1 if gain > 0 and promised < _SHORT_STEP else 0
+            if gain > 0:
+                height = found
+                for i in range(size):
+                    theta[i], gradient[i], floor[i] = trial[i], found_score[i], 0.0
+                    held[i] = (theta[i] == lower[i] and gradient[i] <= 0) or (theta[i] == upper[i] and gradient[i] >= 0)
+                    for s in range(min(secants, _MEMORY)):
+                        held[i] = held[i] and moves[s, i] == 0
+                if best.information.shape[1]:
+                    count = choose_active(out, mixing, held, emptying, information)
+                    look_ahead(pools, mixing, out.chance, expected, information)
+                    accumulate(links, pools, mixing, out, data.cells, expected, information, count)
+                if best.evaluations[member] > 3:
+                    observed_diagonal(pools.stratum, mixing, out, data.cells, pull, floor)
+            if not most_steps or height == -math.inf:
                 break
-            going = np.flatnonzero(~ends)
-            live, theta, trial, height, score = live[going], theta[going], trial[going], height[going], score[going]
-            information, curvature, damping = information[going], curvature[going], damping[going]
-            snaps = snaps[going]
-            lower, upper, secants = lower[going], upper[going], [(a[going], b[going]) for a, b in secants]
 
-        found, move = likelihood(trial, live), trial - theta
-        promised = np.abs(np.vecdot(move, score - 0.5 * apply(curvature, move)))
-        noise = 1e-13 * (1 + np.abs(height))
-        gain = found.log_likelihood - height + noise
-        damping, snap_refused = _redamp(damping, gain / (promised + noise)), snaps & (gain <= 0)
+            for r in range(count):
+                i = active[r]
+                for s in range(count):
+                    curvature[r, s] = matrix[r, s]
+                # Where an F has returns but few tags at large, the expected information understates its curvature.
+                if floor[i] > 2 * matrix[r, r] and not linked[i]:
+                    curvature[r, r] = floor[i]
+            for s in range(max(secants - _MEMORY, 0), secants):
+                correct(step, active, count, moves[s % _MEMORY], turns[s % _MEMORY])
+            for r in range(count):
+                i = active[r]
+                slope[r], below[r], above[r] = gradient[i], lower[i] - theta[i], upper[i] - theta[i]
+                direct[r] = not (linked[i] or positive[i])
+                if linked[i]:
+                    reach = _LONGEST_LINK_STEP * unit[i] / (1 + damping)
+                    below[r], above[r] = max(below[r], -reach), min(above[r], reach)
+                    curvature[r, r] += _LEAST_LINK_CURVATURE / (unit[i] * unit[i])
+                elif positive[i]:
+                    below[r] = -0.9 * theta[i]
+            distance, plain, snaps = propose(step, count, damping, tolerance)
+            for i in range(size):
+                trial[i] = theta[i]
+            for r in range(count):
+                i, move[r] = active[r], min(max(move[r], below[r]), above[r])
+                on_bound = lower[i] if move[r] <= lower[i] - theta[i] else upper[i]
+                trial[i] = theta[i] + move[r] if lower[i] - theta[i] < move[r] < upper[i] - theta[i] else on_bound
 
-        # A secant says little about the curvature here unless the step was short.
-        learnt = (gain > 0) & (promised < _SHORT_STEP)
-        secants = [*secants[1 - _MEMORY :], (move, score - found.score)] if learnt.any() else []
-        if not learnt.all():
-            secants = [(move, np.where(learnt[:, None], turn, 0)) for move, turn in secants]
-        if (refused := np.flatnonzero(gain <= 0)).size:
-            for new, old in zip((trial, *found), (theta, height, score, information), strict=True):
-                new[refused] = old[refused]
-        theta, (height, score, information) = trial, found
-    return best
+            if distance < tolerance and (plain or distance < TOLERANCE) and (snap_refused or not snaps):
+                best.converged[member], height = True, height + (distance / 2 if plain else 0.0)
+                for i in range(size if plain else 0):
+                    theta[i] = trial[i]
+                break
+            if damping >= MOST_DAMPING:
+                break
+            promised = 0.0
+            for r in range(count):
+                pushed = 0.0
+                for s in range(count):
+                    pushed += curvature[r, s] * move[s]
+                promised += move[r] * (slope[r] - 0.5 * pushed)
+            promised = abs(promised)
 
-
-def _redamp(damping: Floats, delivered: Floats) -> Floats:
-    """Levenberg's rule, by the share of the promised gain that a step delivered."""
-    if delivered.min() > 0.15 and not damping.any():
-        return damping
-    eased = np.where(damping > 1e-9, damping / 5, 0)
-    raised = np.maximum(damping * np.where(delivered < 0, 6, 2), np.where(delivered < 0, 1e-3, 1e-5))
-    return np.where(delivered > 0.6, eased, np.where(delivered > 0.15, damping, raised))
-
-
-def _corrected(curvature: Floats, secants: list[tuple[Floats, Floats]]) -> Floats:
-    for move, turn in secants:
-        pushed = apply(curvature, move)
-        assumed, seen = np.vecdot(move, pushed), np.vecdot(move, turn)
-        usable = (seen > 0.01 * assumed) & (seen < 100 * assumed)
-        vectors = np.stack([turn, pushed], axis=1)
-        curvature = curvature + (vectors.mT / np.where(usable, [seen, -assumed], np.inf).T[:, None]) @ vectors
-    return curvature
+        best.log_likelihood[member], best.damping[member] = height, damping
+        result, cells, mean = best.information[member], best.cells[member], expected.cells
+        for i in range(len(result)):
+            for j in range(len(result)):
+                result[i, j] = 0.0
+        for r in range(count):
+            for s in range(count):
+                result[active[r], active[s]] = matrix[r, s]
+        for node in range(len(cells)):
+            for k in range(cells.shape[1]):
+                cells[node, k] = mean[node, k]

@@ -1,14 +1,11 @@
-"""Fits many simulated studies at once."""
-
-from collections.abc import Callable
-from functools import cache
+"""Fits many simulated studies."""
 
 import numpy as np
 
 from estimation.arrays import Floats
-from estimation.engine.data import Counts
 from estimation.engine.likelihood import Likelihood
-from estimation.engine.optimiser import Maximum, maximise
+from estimation.engine.optimiser import Maximum
+from estimation.engine.season import maximise_with_season
 from estimation.engine.starts import starting_values
 from estimation.layout.layout import Layout
 
@@ -21,28 +18,19 @@ _ENTRIES_AT_ONCE = 2_000_000
 def batch_size(layout: Layout) -> int:
     """How many studies to hold at once. It depends on the layout alone, so that seeds reproduce."""
     entries = len(layout.released) * len(layout.calendar) * layout.channels + (layout.size + 1) ** 2
-    return int(np.clip(_ENTRIES_AT_ONCE // entries, 1, _MOST_AT_ONCE))
+    return 1 if layout.days else int(np.clip(_ENTRIES_AT_ONCE // entries, 1, _MOST_AT_ONCE))
 
 
-def refit(layout: Layout, counts: Counts, near: Floats, check: Callable[[], object]) -> Maximum:
-    """Climb from `near`; a member that fails from there tries again from its own starting values."""
-    _keep_freed_memory()
+def refit(likelihood: Likelihood, near: Floats) -> Maximum:
+    """Maximise each study from `near`; one that fails from there tries again from its own starting values."""
+    layout, counts = likelihood.layout, likelihood.counts
     width = np.minimum(layout.upper - layout.lower, layout.unit)
     inside = np.clip(near, layout.lower + 1e-4 * width, layout.upper - 1e-4 * width)
-    start = np.tile(inside, (counts.batch, 1))
-    likelihood = Likelihood(layout, counts, check)
-    found = maximise(likelihood, start, layout.lower, layout.upper, _TOLERANCE, likelihood.at_one_point(inside))
-    if (failed := np.flatnonzero(~found.converged)).size:
-        start = np.array([starting_values(layout, counts.take(failed[n : n + 1])) for n in range(len(failed))])
-        again = Likelihood(layout, counts.take(failed), check)
-        found.put(failed, maximise(again, start, layout.lower, layout.upper, _TOLERANCE))
+    if counts.batch > 1:
+        found = likelihood.maximise(np.tile(inside, (counts.batch, 1)), _TOLERANCE)
+    else:
+        found = maximise_with_season(likelihood, inside, _TOLERANCE)
+    for member in np.flatnonzero(~found.converged)[:, None]:
+        own = Likelihood(layout, counts.take(member), likelihood.check) if counts.batch > 1 else likelihood
+        found.put(member, maximise_with_season(own, starting_values(own), _TOLERANCE))
     return found
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Once glibc has freed a block this large, it stops handing smaller ones back to the kernel.
-
-    Faulting their pages in again for every evaluation took a third of a simulation's time.
-    """
-    np.empty(30 * 2**20, np.uint8)

@@ -4,65 +4,105 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimation.arrays import Floats, add_rows, ratio
-from estimation.engine.data import Counts, Observations
-from estimation.engine.prediction import Prediction
-from estimation.layout.layout import Layout
+from estimation.arrays import Floats, Ints, expand, ratio
+from estimation.engine.data import Observations
+from estimation.engine.likelihood import Likelihood
+from estimation.layout.arrays import BINOMIAL, CATCH, NORMAL
+
+# A cell's recoveries are dated one by one up to this many, and in lots beyond it.
+_MOST_LOTS = 10_000
+_EXPECTED_ROWS = 100_000
 
 
 class Sampler:
     """Recoveries of mixing periods have no model, so those of `seen` are kept as they are."""
 
-    def __init__(self, layout: Layout, theta: Floats, seen: Observations | None = None) -> None:
-        self.layout = layout
-        at_large = np.arange(len(layout.calendar)) - layout.contexts.start[:, None]
-        shape = (*at_large.shape, layout.channels)
-        self.release, self.period, self.channel = np.nonzero(np.broadcast_to(at_large[..., None] >= 0, shape))
-        self._kept = np.zeros((len(self.release), 1))
-        removed = None
-        if seen is not None and layout.model.mixing_periods:
-            removed = Counts.of(layout, seen).removed
-            early = at_large[self.release, self.period] < layout.model.mixing_periods
-            self._kept[early, 0] = seen.dense(shape)[self.release, self.period, self.channel, 0][early]
-        self._trials = layout.released - add_rows(self.release, self._kept, len(layout.released))[:, 0]
+    def __init__(self, likelihood: Likelihood, theta: Floats, seen: Observations) -> None:
+        self.layout = layout = likelihood.layout
+        nodes, members, channels = layout.nodes, layout.nodes.members, layout.channels
+        self._seen, self._early, self._strata = seen, likelihood.counts.places.early, likelihood.counts.strata
+        self._trials = likelihood.counts.data.trials[0, members.pool] * members.count / nodes.total[members.pool]
+        space = likelihood.inside(theta, traced=bool(layout.days))
+        value, cells, self._at_large = space.expected.slots, space.expected.cells, space.outcomes.at_large
 
-        with np.errstate(all="ignore"):
-            expected = Prediction(layout, theta[None], removed)
-            self._mean = expected.by_release(self.release, self.period, self.channel)
-        self._place = self.period * layout.channels + self.channel
-        self.chances = np.zeros((len(layout.released), shape[1] * shape[2] + 1))
-        """(releases, cells), with the never-seen cell last."""
-        self.chances[self.release, self._place] = ratio(self._mean[:, 0], self._trials[self.release])
+        member, node, share = (values.repeat(channels) for values in nodes.member_steps())
+        self._member, self._node, self._channel = member, node, np.arange(len(node)) % channels
+        self._mean = cells[node, self._channel] * share
+        self._place = nodes.step[node] * channels + self._channel
+        self.chances = np.zeros((len(members.pool), len(layout.timeline.step_period) * channels + 1))
+        """(members, cells), with the never-seen cell last."""
+        self.chances[member, self._place] = ratio(self._mean, self._trials[member])
         self.chances[:, -1] = np.maximum(1 - self.chances.sum(axis=1), 0)
         self.dispersion = 0 if layout.dispersion is None else float(theta[layout.dispersion])
+        self._daily = self._strata.effort * value[self._strata.season]
 
-        self._planted, self._cv = layout.planted_counts, layout.catch_cvs
-        self._reporting = layout.planted.only(expected.values).value[0] if layout.planted else 0 * self._planted
-        self._catch = expected.catches() if layout.cohorts else 0 * self._cv
-        self._measured = theta[layout.measured[0], None]
+        self._planted = np.array([row.planted for row in layout.study.planted_tags], float)[:, None]
+        self._cv = np.array([row.cv for row in layout.study.catches], float)[:, None]
+        self._reporting = value[layout.term(BINOMIAL)[0], None] if len(layout.planted) else 0 * self._planted
+        self._catch = cells.ravel()[layout.term(CATCH)[0], None] if len(layout.abundance) else 0 * self._cv
+        self._measured = theta[layout.measured, None]
 
     def mean(self) -> Observations:
         """The expected study, whose counts are fractional."""
-        seen = self._observations(self._mean, self._planted * self._reporting, self._catch, self._measured)
+        cell, recovered, day = np.arange(len(self._mean)), self._mean, None
+        if self.layout.days:
+            filled = np.flatnonzero(self._mean)
+            lots = int(np.clip(_EXPECTED_ROWS // max(len(filled), 1), 1, 400))
+            cell, recovered = filled.repeat(lots), self._mean[filled].repeat(lots) / lots
+            # Evenly spaced quantiles, shifted from one cell to the next so that together they are smooth.
+            day = self._days(cell, (np.arange(len(cell)) % lots + (0.5 + cell * 0.618034) % 1) / lots)
+        others = self._planted * self._reporting, self._catch, self._measured
+        seen = self._observations(cell, day, recovered[:, None], *others)
         return replace(seen, catch_variance=(self._cv * self._catch) ** 2)
 
     def draw(self, random: np.random.Generator, count: int) -> Observations:
+        """With dates, `count` is 1."""
         chances = self.chances / self.chances.sum(axis=1, keepdims=True)
         if self.dispersion > 1e-12:
             chances = _dirichlet(random, chances / self.dispersion, count)
         # A fractional release is drawn as the nearest whole one, and scaled back.
         whole = np.maximum(np.round(self._trials), 1)
         drawn = random.multinomial(whole.astype(np.int64), chances, size=(count, len(whole)))
-        recovered = drawn[:, self.release, self._place].T * (self._trials / whole)[self.release, None]
+        cell, tags, day = np.arange(len(self._mean)), drawn[:, self._member, self._place].T, None
+        if self.layout.days:
+            lots = np.minimum(tags[:, 0], _MOST_LOTS)
+            cell, lot = expand(0 * lots, lots)
+            tags = (tags[cell] + lot[:, None]) // lots[cell, None]
+            day = self._days(cell, random.random(len(cell)))
+        recovered = tags * (self._trials / whole)[self._member[cell], None]
         planted = np.maximum(np.round(self._planted), 1)
         reported = random.binomial(planted.astype(np.int64), self._reporting, (len(planted), count))
         caught = self._catch * (1 + self._cv * random.standard_normal((len(self._cv), count)))
-        se = self.layout.measured[1][:, None]
+        se = self.layout.term(NORMAL)[1][:, None]
         measured = self._measured + se * random.standard_normal((len(se), count))
-        return self._observations(recovered, reported * self._planted / planted, caught, measured)
+        return self._observations(cell, day, recovered, reported * self._planted / planted, caught, measured)
 
-    def _observations(self, recovered: Floats, reported: Floats, caught: Floats, measured: Floats) -> Observations:
-        return Observations(self.release, self.period, self.channel, recovered + self._kept, reported, caught, measured)
+    def _days(self, cell: Ints, quantile: Floats) -> Ints:
+        """The day by which each of these cells has had that share of its recoveries."""
+        strata, days, channels = self._strata, self.layout.days, self.layout.channels
+        assert days
+        kinds, kind = np.unique(self.layout.pools.stratum[self._node[cell]] * channels + self._channel[cell], return_inverse=True)
+        stratum, lengths = kinds // channels, strata.stop - strata.first
+        owner, segment = expand(strata.first[stratum], strata.stop[stratum])
+        weight = self._at_large[segment + (lengths.cumsum() - strata.stop)[stratum][owner]] * strata.portion[segment]
+        weight = weight * self._daily[strata.row.ravel()[kinds][owner], strata.when[segment]]
+        weight /= np.bincount(owner, weight)[owner]
+        so_far, target = weight.cumsum(), kind + quantile.clip(1e-8, 1 - 1e-8)
+        found = np.searchsorted(so_far, target)
+        opens, closes = days.times[segment[found]], days.times[segment[found] + 1]
+        time = closes - (closes - opens) * (so_far[found] - target) / weight[found]
+        day: Ints = np.minimum(time.astype(np.intp), days.step_edges[self.layout.nodes.step[self._node[cell]] + 1] - 1)
+        return day + days.origin
+
+    def _observations(self, cell: Ints, day: Ints | None, recovered: Floats, *others: Floats) -> Observations:
+        nodes, seen, early = self.layout.nodes, self._seen, self._early
+        rows = [nodes.members.release[self._member[cell]], nodes.period[self._node[cell]]]
+        rows += [0 * cell if day is None else day, self._channel[cell]]
+        if early.any():
+            kept = seen.release, seen.period, seen.day, seen.channel
+            rows = [np.append(new, old[early]) for new, old in zip(rows, kept, strict=True)]
+            recovered = np.vstack([recovered, seen.recovered[early].repeat(recovered.shape[1], axis=1)])
+        return Observations(*rows, recovered, *others)  # type: ignore[arg-type]
 
 
 def _dirichlet(random: np.random.Generator, alpha: Floats, count: int) -> Floats:

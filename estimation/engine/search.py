@@ -4,26 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints
-from estimation.engine.data import Counts, Observations
+from estimation.arrays import Floats, Ints, expand
+from estimation.engine.data import Observations
 from estimation.engine.likelihood import Likelihood
-from estimation.engine.optimiser import Maximum, maximise
-from estimation.engine.prediction import Prediction
+from estimation.engine.optimiser import TOLERANCE, Maximum
+from estimation.engine.season import maximise_with_season
 from estimation.engine.starts import scattered, starting_values
 from estimation.errors import Fault, InvalidInput
-from estimation.layout.layout import Layout
+from estimation.layout.arrays import CATCH
 
 # Maxima closer than this in log-likelihood are the same one.
 SAME_HEIGHT = 1e-3
 _RESCUE_STARTS = 12
-# A climb this long suggests an awkward surface, which may have other maxima.
-_LONG_CLIMB = 15
+# A search this long suggests an awkward surface, which may have other maxima.
+_LONG_SEARCH = 15
 _SMALL_ENOUGH_TO_RECHECK = 1_000_000
 
 
 class Search(NamedTuple):
     best: Maximum
-    """A batch of one."""
+    """The highest of them."""
     ends: Maximum
     """Where each start led."""
 
@@ -32,21 +32,20 @@ def search(likelihood: Likelihood, seen: Observations, starts: int, seed: int, k
     """`known` holds a value to start from for each slot, or NaN."""
     layout = likelihood.layout
 
-    def climb(points: Floats) -> Maximum:
-        return maximise(likelihood, points, layout.lower, layout.upper)
-
-    start = starting_values(layout, likelihood.counts, known)
-    first = climb(start[None])
+    start = starting_values(likelihood, known)
+    first = maximise_with_season(likelihood, start, TOLERANCE)
     if not np.isfinite(first.log_likelihood[0]):
-        start = possible_start(layout, seen, likelihood.counts)
-        first = climb(start[None])
-    cheap = len(layout.tags.state) * layout.size < _SMALL_ENOUGH_TO_RECHECK
-    if not first.converged[0] or (cheap and first.evaluations[0] > _LONG_CLIMB):
+        start = possible_start(likelihood, seen)
+        first = maximise_with_season(likelihood, start, TOLERANCE)
+    cheap = len(layout.pools.stratum) * layout.size < _SMALL_ENOUGH_TO_RECHECK
+    # The evaluations of a search with an estimated season are those of several.
+    long = first.evaluations[0] > _LONG_SEARCH * (4 if layout.scales.positive.any() else 1)
+    if not first.converged[0] or (cheap and long):
         starts = max(starts, _RESCUE_STARTS if cheap else 3)
     if starts == 1:
         return Search(first, first)
-    random = np.random.default_rng([seed, 0])
-    ends = Maximum.joined([first, climb(scattered(layout, start, starts - 1, random))])
+    random, centre = np.random.default_rng([seed, 0]), np.where(layout.scales.positive, first.theta[0], start)
+    ends = Maximum.joined([first, likelihood.maximise(scattered(layout, centre, starts - 1, random))])
     height = ends.log_likelihood
     if not np.isfinite(height.max()):
         raise _impossible("The data have no finite likelihood under this model")
@@ -56,8 +55,9 @@ def search(likelihood: Likelihood, seen: Observations, starts: int, seed: int, k
     return Search(ends.take(np.array([best])), ends)
 
 
-def possible_start(layout: Layout, seen: Observations, counts: Counts) -> Floats:
+def possible_start(likelihood: Likelihood, seen: Observations) -> Floats:
     """Values under which the data could have arisen. Raises `InvalidInput` where there are none."""
+    layout, (_, never_seen, trials, _) = likelihood.layout, likelihood.counts.data
     parameter = np.array([c.parameter for c in layout.slots.coefficients], str)
     # Few deaths keep every later cell possible; few recoveries keep the cells' sum below 1.
     rare = (parameter == "recovery") | (layout.kind == "rate")
@@ -65,28 +65,28 @@ def possible_start(layout: Layout, seen: Observations, counts: Counts) -> Floats
     width = np.minimum(layout.upper - layout.lower, layout.unit)
     intercept = np.array([c.term == "intercept" for c in layout.slots.coefficients], bool)
     theta = np.where(layout.kind == "link", np.log(share / (1 - share)) * intercept, layout.lower + share * width)
-    with np.errstate(all="ignore"):
-        expected = Prediction(layout, theta, counts.removed)
-        fitted = layout.model.fits(seen.period - layout.contexts.start[seen.release])[:, None] & (seen.recovered > 0)
-        empty = fitted & (expected.by_release(seen.release, seen.period, seen.channel) == 0)
-        no_catch = expected.catches() <= 0 if layout.cohorts else np.zeros((0, len(theta)), bool)
-    never = counts.trials - expected.by_track
-    overfull = (never < -1e-10 * counts.trials) | ((never <= 0) & (counts.never > 0))
-    overdrawn = (expected.walk.present < 0).any(axis=0)
-    sound = ~(empty.any(axis=0) | no_catch.any(axis=0) | overfull.any(axis=0) | overdrawn)
-    if sound.any():
-        point: Floats = theta[sound.argmax()]
-        return point
-    if overdrawn.all():
+    theta[:, layout.scales.positive] = [c.start for c in layout.slots.coefficients if c.parameter == "season"]
+    node, steps, fitted, _ = likelihood.counts.places
+    row, later = expand(0 * steps, steps)
+    empty, no_catch, overdrawn = fitted & (seen.recovered[:, 0] > 0), np.ones(len(layout.term(CATCH)[0]), bool), True
+    for point in theta:
+        at_large, cells, *_ = likelihood.inside(point).expected
+        mean = np.bincount(row, cells[node[row] + later * layout.nodes.states, seen.channel[row]], len(node))
+        none, uncaught = fitted & (seen.recovered[:, 0] > 0) & (mean == 0), cells.ravel()[layout.term(CATCH)[0]] <= 0
+        never = trials[0] - np.bincount(layout.nodes.pool, cells.sum(axis=1))[: trials.shape[1]]
+        overfull = (never < -1e-10 * trials[0]) | ((never <= 0) & (never_seen[0] > 0))
+        if not (none.any() or uncaught.any() or overfull.any() or (at_large < 0).any()):
+            return np.array(point)
+        empty, no_catch, overdrawn = empty & none, no_catch & uncaught, overdrawn and bool((at_large < 0).any())
+    if overdrawn:
         raise _impossible(
             "Divided by the reporting rate, the recoveries of the mixing periods are more than the tags at large"
         )
-    rows = np.flatnonzero([row.count for row in layout.study.recoveries])
-    if len(rows) != len(empty):
+    if seen.source is None:
         raise _impossible("The truth gives recoveries or catches where this model allows none")
     why = "its effort is 0, the release has not recruited, or a fixed value rules it out"
-    faults = _rows("recoveries", rows[empty.all(axis=1)], f"The model allows no recovery here: {why}")
-    faults += _rows("catches", np.flatnonzero(no_catch.all(axis=1)), "The model allows no catch here")
+    faults = _rows("recoveries", seen.source[empty], f"The model allows no recovery here: {why}")
+    faults += _rows("catches", np.flatnonzero(no_catch), "The model allows no catch here")
     if faults:
         raise InvalidInput(faults)
     raise _impossible("With these fixed values and bounds, a release's recovery probabilities add up to 1 or more")

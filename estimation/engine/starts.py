@@ -3,39 +3,37 @@
 import numpy as np
 from scipy.special import logit
 
-from estimation.arrays import Floats, Ints
-from estimation.engine.data import Counts
-from estimation.engine.prediction import Prediction
-from estimation.layout.contexts import Role
+from estimation.arrays import Bools, Floats
+from estimation.engine.likelihood import Likelihood, Workspace
+from estimation.layout.arrays import CATCH, IDENTITY, LOG, UNDATED, ZERO
 from estimation.layout.layout import Layout
-from estimation.layout.slots import Link
 
-_SCALES_RECOVERIES = {
-    "instantaneous": "F",
-    "two_size": "recovery",
-    "brownie": "recovery",
-    "seber": "reporting",
-}
+# A study with more values than this whose cells are all empty is sparse. They start at 0, where nearly all stay.
+FEW_ZEROS = 10
 _TRIAL_Z = np.geomspace(0.05, 5, 40)
 _ORDINARY = {"selectivity": 0.85, "retention": 0.9, "reporting": 0.5, "shedding": 0.05, "recovery": 0.05}
 
 
-def starting_values(layout: Layout, counts: Counts, known: Floats | None = None) -> Floats:
+def starting_values(likelihood: Likelihood, known: Floats | None = None) -> Floats:
     """One vector θ for one set of counts, near the slot values in `known` that are not NaN.
 
     The fall in recoveries with time at large gives total mortality, which is split between its
     causes. The values that scale the recoveries are then matched to their own cells' counts.
     """
+    layout, counts = likelihood.layout, likelihood.counts
+    recovered = counts.data.cells[0] * ~layout.mixing[layout.pools.stratum, None]
+    recovered.ravel()[counts.terms.place[counts.terms.kind == UNDATED]] += counts.observed(UNDATED)[:, 0]
     with np.errstate(all="ignore"):
-        z, first_return = _decline(layout, counts)
+        z, first_return = _decline(layout, recovered.sum(axis=1), counts.data.trials[0])
         value = _guesses(layout, z, first_return)
         theta = _coefficients(layout, value)
         if not layout.size:
             return theta
-        expected = Prediction(layout, theta[None])
-        value = expected.values.value[:, 0]
-        _match(layout, counts, expected, value)
-        return _coefficients(layout, value if known is None else np.where(np.isnan(known), value, known))
+        value, empty = _matched(likelihood, likelihood.inside(theta), recovered)
+        theta = _coefficients(layout, value if known is None else np.where(np.isnan(known), value, known))
+    if known is None and empty.sum() > FEW_ZEROS:
+        theta[empty] = layout.lower[empty]
+    return theta
 
 
 def scattered(layout: Layout, centre: Floats, count: int, random: np.random.Generator) -> Floats:
@@ -45,21 +43,23 @@ def scattered(layout: Layout, centre: Floats, count: int, random: np.random.Gene
     size = np.where(layout.kind == "size", centre, np.clip(centre, 0.05 * layout.unit, 3 * layout.unit))
     spread = np.where(layout.kind == "link", centre + 2 * noise * layout.unit, size * 15**noise)
     anywhere = layout.lower + (layout.upper - layout.lower) * random.uniform(0.02, 0.98, shape)
-    return np.clip(np.where(layout.kind == "probability", anywhere, spread), layout.lower, layout.upper)
+    points = np.clip(np.where(layout.kind == "probability", anywhere, spread), layout.lower, layout.upper)
+    return np.where(layout.scales.positive, centre, points)
 
 
-def _decline(layout: Layout, counts: Counts) -> tuple[float, float]:
+def _decline(layout: Layout, recovered: Floats, trials: Floats) -> tuple[float, float]:
     """Z a year, and the share of tags reported in a year at the outset, by a log-linear fit."""
-    tags = layout.tags
-    release: Ints = np.unique(layout.track_of_release, return_index=True)[1][tags.track]
-    fished = layout.contexts.tag_role[release, tags.period] == Role.FISHED
-    length = layout.calendar.duration.sum(axis=0)
+    strata, nodes = layout.strata, layout.nodes
+    node = np.arange(0, layout.pools.first[len(trials)], nodes.states)
+    stratum, pool = layout.pools.stratum[node], nodes.pool[node]
+    elapsed = np.append(0, strata.duration.cumsum())
+    length = (elapsed[strata.stop] - elapsed[strata.first])[stratum].round(12)
     length = length if length.any() and "F" in layout.parameters else np.ones_like(length)
-    middle = np.cumsum(length) - length / 2
-    start = layout.contexts.start[release]
-    time = (middle[tags.period] - middle[start] + length[start] / 2)[fished]
-    exposed = (counts.trials[tags.track, 0] * np.maximum(length[tags.period], 1e-3))[fished]
-    recovered = counts.by_step[fished, 0]
+    time = length.cumsum() - length / 2
+    time -= (time - length / 2)[layout.pools.first[pool] // nodes.states]
+    fished = strata.slots[stratum, 0 if "F" in layout.parameters else 2] != ZERO
+    time, exposed = time[fished].round(9), (trials[pool] * np.maximum(length, 1e-3))[fished]
+    recovered = recovered[node[fished]]
     if not recovered.any():
         return 0.5, 1e-3
     # The maximum-likelihood Z makes the expected mean time to recovery equal the observed one.
@@ -72,8 +72,7 @@ def _decline(layout: Layout, counts: Counts) -> tuple[float, float]:
 
 def _guesses(layout: Layout, z: float, first_return: float) -> Floats:
     slots = layout.slots
-    value = slots.offset.copy()
-    free = slots.columns[0] < slots.size
+    value, free = slots.links.offset.copy(), slots.links.terms > 0
 
     def known(parameter: str) -> float | None:
         mine = slots.of(parameter)
@@ -104,37 +103,39 @@ def _guesses(layout: Layout, z: float, first_return: float) -> Floats:
     return value
 
 
-def _match(layout: Layout, counts: Counts, expected: Prediction, value: Floats) -> None:
-    """Scale each value that multiplies recoveries, and each abundance, by observed over expected."""
-    present = np.bincount(layout.tags.state, expected.walk.present[:, 0], layout.states)
-    by_state = expected.recovery.value[..., 0] * present
-    free = layout.slots.columns[0] < layout.size
-    name = _SCALES_RECOVERIES[layout.model.family]
-    if name == "F" and not free[layout.slots.of("F")].any():
-        name = "reporting"
-    slot = np.broadcast_to(layout.frame.tables[name], by_state.shape).ravel()
-    seen, hoped = (np.bincount(slot, part.ravel(), len(value)) for part in (counts.by_state[..., 0], by_state))
+def _matched(likelihood: Likelihood, found: Workspace, recovered: Floats) -> tuple[Floats, Bools]:
+    """Scale each value that multiplies recoveries, and each abundance, by observed over expected.
+
+    Also gives the coefficients among the first whose cells are all empty.
+    """
+    layout, value, links = likelihood.layout, found.expected.slots, likelihood.layout.slots.links
+    by_f = layout.model.family == "instantaneous" and links.terms[layout.slots.of("F")].any()
+    first, tags = 0 if by_f else 2 * layout.channels, layout.pools.first[len(layout.nodes.total)]
+    slot = layout.strata.slots[layout.pools.stratum[:tags], first : first + layout.channels].ravel()
+    seen, hoped = (np.bincount(slot, part[:tags].ravel(), len(value)) for part in (recovered, found.expected.cells))
     value *= np.where(hoped > 0, np.clip((seen + 0.2) / (hoped + 0.2), 1e-3, 5), 1)
-    if layout.cohorts:
-        slot = layout.cohorts.initial.tables["initial"][0, layout.contexts.cohort_of_catch]
-        rows = (counts.caught[:, 0], expected.catches()[:, 0])
+    seen, hoped = (np.bincount(links.columns[:, 0], part, layout.size + 1)[:-1] for part in (seen, hoped))
+    empty = (seen == 0) & (hoped > 0) & ~layout.scales.linked & (len(layout.terms.kind) == 0 or by_f)
+    if len(layout.abundance):
+        slot = layout.abundance[layout.contexts.cohort_of_catch]
+        rows = likelihood.counts.observed(CATCH)[:, 0], found.expected.cells.ravel()[layout.term(CATCH)[0]]
         seen, hoped = (np.bincount(slot, part, len(value)) for part in rows)
         value *= np.where(hoped > 0, np.maximum(seen, 1) / hoped, 1)
+    return value, empty & (not len(layout.abundance))
 
 
 def _coefficients(layout: Layout, value: Floats) -> Floats:
     """The θ whose slots come nearest to `value`, kept off the bounds, with the user's starts."""
-    slots = layout.slots
-    direct = slots.link == Link.NONE
-    column = slots.columns[0, direct]
-    total, count = (np.bincount(column, part, slots.size + 1) for part in (value[direct], None))
+    slots, links = layout.slots, layout.slots.links
+    direct = links.link == IDENTITY
+    total, count = (np.bincount(links.columns[direct, 0], part, slots.size + 1) for part in (value[direct], None))
     theta = total / np.maximum(count, 1)
-    if slots.linked:
+    if not direct.all():
         given = np.array([np.nan if slot.start is None else slot.start for slot in slots.slots])
         target = np.maximum(np.where(np.isnan(given), value, given), 1e-6 * layout.slot_unit)
-        predictor = np.where(slots.link == Link.LOG, np.log(target), logit(np.minimum(target, 0.95)))
+        predictor = np.where(links.link == LOG, np.log(target), logit(np.minimum(target, 0.95)))
         design = np.zeros((len(value), slots.size + 1))
-        design[np.arange(len(value)), slots.columns] = slots.weights
+        design[np.arange(len(value))[:, None], links.columns] = links.weights
         theta += np.linalg.lstsq(design[~direct], predictor[~direct])[0]
     theta = theta[:-1]
     for n, coefficient in enumerate(slots.coefficients):

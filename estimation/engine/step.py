@@ -1,89 +1,107 @@
-"""One damped Newton step within bounds, for each member of a batch."""
+"""One damped Newton step within bounds. Vectors and matrices here are over the active columns alone."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from estimation.arrays import Bools, Floats
+from estimation.arrays import Bools, Floats, Ints
+from estimation.engine.cholesky import factorise, substitute
+from estimation.engine.compiled import inner
 
 _RIDGE = 1e-11
 _BOUND_ROUNDS = 4
 
 
 class Step(NamedTuple):
-    trial: Floats
-    """The next point to try."""
-    distance: Floats
-    """Squared, in standard errors, from the point before it to the maximum."""
-    plain: Bools
-    """The step is neither damped nor stopped by a bound."""
-    snaps: Bools
-    """It sends a value that is about to vanish to its bound."""
+    curvature: Floats
+    score: Floats
+    below: Floats
+    above: Floats
+    """How far each coefficient may move."""
+    direct: Bools
+    """It is a value itself, which may lie on its bound."""
+    move: Floats
+    """The answer. The rest are scratch space."""
+    held: Bools
+    free: Ints
+    diagonal: Floats
+    scale: Floats
+    pull: Floats
+    system: Floats
+
+    @classmethod
+    def empty(cls, size: int) -> "Step":
+        kinds = {"direct": bool, "held": bool, "free": np.intp}
+        square = ("curvature", "system")
+        return cls(*(np.empty((size, size) if name in square else size, kinds.get(name)) for name in cls._fields))
 
 
-def propose(
-    theta: Floats,
-    score: Floats,
-    curvature: Floats,
-    lower: Floats,
-    upper: Floats,
-    damping: Floats,
-    tolerance: float,
-    direct: Bools,
-) -> Step:
-    """`direct` marks the coefficients that are values themselves, with no link."""
-    diagonal = _diagonal(curvature)
-    # With no curvature to go by, a coefficient that is pulled off its bound moves a little.
-    diagonal = np.where(diagonal > 1e-200, diagonal, score**2 * 100 + 1e-200)
-    below, above = lower - theta, upper - theta
-    held = ((below == 0) & (score <= 0)) | ((above == 0) & (score >= 0))
+@inner
+def propose(step: Step, count: int, damping: float, tolerance: float) -> tuple[float, bool, bool]:
+    """Fills `move`, and returns three things.
 
-    step = _solve(curvature, diagonal * (1 + _RIDGE), score, held)
-    distance, plain = np.vecdot(step, score), damping == 0
-    # Scoring only ever nears a bound that empties cells, since the information grows without end there.
-    alone = score / diagonal
-    down, up = np.minimum(step, alone) < 0.1 * below, np.maximum(step, alone) > 0.1 * above
-    if not plain.all():
-        some = np.flatnonzero(damping)
-        step[some] = _solve(curvature[some], diagonal[some] * (1 + damping[some, None]), score[some], held[some])
-
-    if (down | up).any() or not plain.all():
-        near = (plain | (distance < tolerance))[:, None] & direct
-        down &= near & (below * below * diagonal < 0.09) & (below < 0) & (score < 0)
-        up &= near & (above * above * diagonal < 0.09) & (above > 0) & (score > 0)
-        snaps = np.asarray((down | up).any(axis=1))
-        for _ in range(_BOUND_ROUNDS):
-            down, up = down | (step < below), up | (step > above)
-            if not (some := np.flatnonzero(((down | up) & ~held).any(axis=1))).size:
+    They are the squared distance to the maximum in standard errors, whether the step is neither damped nor stopped
+    by a bound, and whether it sends a value that is about to vanish to its bound.
+    """
+    curvature, score, below, above, direct, move, held, free, diagonal, scale, pull, system = step
+    for i in range(count):
+        # With no curvature to go by, a coefficient that is pulled off its bound moves a little.
+        diagonal[i] = curvature[i, i] if curvature[i, i] > 1e-200 else score[i] * score[i] * 100 + 1e-200
+        held[i], move[i] = (below[i] == 0 and score[i] <= 0) or (above[i] == 0 and score[i] >= 0), 0.0
+    distance, plain, snaps, rounds = 0.0, damping == 0, False, 0
+    # The first pass is undamped, to measure the distance. Each later one holds what the last took past a bound.
+    for attempt in range(_BOUND_ROUNDS + 2):
+        size = 0
+        for i in range(count):
+            if not held[i]:
+                free[size], size = i, size + 1
+        for r in range(size):
+            i = free[r]
+            scale[r], rest = 1 / math.sqrt(diagonal[i] * (1 + _RIDGE + (damping if attempt else 0.0))), score[i]
+            for j in range(count if attempt else 0):
+                rest -= curvature[i, j] * move[j] if held[j] else 0.0
+            for s in range(r):
+                system[r, s] = curvature[i, free[s]] * scale[r] * scale[s]
+            system[r, r], pull[r] = 1.0, rest * scale[r]
+        factorise(system, size, _RIDGE / 10)
+        substitute(system, size, pull)
+        for r in range(size):
+            move[free[r]] = pull[r] * scale[r]
+            distance += 0.0 if attempt else move[free[r]] * score[free[r]]
+        stopped = False
+        for r in range(size if not attempt and (plain or distance < tolerance) else 0):
+            # Scoring only ever nears a bound that empties cells, since the information grows without end there.
+            i = free[r]
+            gap, alone = below[i] if score[i] < 0 else above[i], score[i] / diagonal[i]
+            if direct[i] and gap * score[i] > 0 and gap * gap * diagonal[i] < 0.09 and max(move[i] / gap, alone / gap) > 0.1:
+                held[i], move[i], snaps, stopped = True, gap, True, True
+        if attempt or not damping:
+            for r in range(size if rounds < _BOUND_ROUNDS else 0):
+                i = free[r]
+                if not below[i] <= move[i] <= above[i]:
+                    held[i], move[i], stopped = True, below[i] if move[i] < below[i] else above[i], True
+            if not stopped:
                 break
-            held |= down | up
-            step, plain[some] = np.where(down, below, np.where(up, above, step)), False
-            forced, raised = step[some] * held[some], diagonal[some] * (1 + _RIDGE + damping[some, None])
-            step[some] = forced + _solve(
-                curvature[some], raised, score[some] - apply(curvature[some], forced), held[some]
-            )
-        return Step(
-            np.where(step <= below, lower, np.where(step >= above, upper, theta + step)), distance, plain, snaps
-        )
-    return Step(theta + step, distance, plain, ~plain)
+            rounds += 1
+        plain = plain and not stopped
+    return distance, plain, snaps
 
 
-def apply(matrix: Floats, vector: Floats) -> Floats:
-    product: Floats = np.einsum("bij,bj->bi", matrix, vector)
-    return product
-
-
-def _diagonal(matrices: Floats) -> Floats:
-    """A view that can be written to."""
-    view: Floats = np.einsum("bii->bi", matrices)
-    return view
-
-
-def _solve(curvature: Floats, diagonal: Floats, score: Floats, held: Bools) -> Floats:
-    """The step of the coefficients that are not held, with `diagonal` in place of the matrix's own."""
-    scale = ~held / np.sqrt(diagonal)
-    system = np.einsum("bi,bj->bij", scale, scale)
-    system *= curvature
-    _diagonal(system)[...] = 1
-    step: Floats = np.linalg.solve(system, (score * scale)[:, :, None])[:, :, 0] * scale
-    return step
+@inner
+def correct(step: Step, active: Ints, count: int, move: Floats, turn: Floats) -> None:
+    """BFGS: make the curvature agree with the `turn` in the score that a `move` brought. Both are over all columns."""
+    curvature, pushed, turned, moved = step.curvature, step.pull, step.scale, step.diagonal
+    assumed = seen = 0.0
+    for i in range(count):
+        moved[i], turned[i] = move[active[i]], turn[active[i]]
+    for i in range(count):
+        total = 0.0
+        for j in range(count):
+            total += curvature[i, j] * moved[j]
+        pushed[i], assumed, seen = total, assumed + total * moved[i], seen + turned[i] * moved[i]
+    if 0.01 * assumed < seen < 100 * assumed:
+        for i in range(count):
+            more, less = turned[i] / seen, pushed[i] / assumed
+            for j in range(count):
+                curvature[i, j] += more * turned[j] - less * pushed[j]

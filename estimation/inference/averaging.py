@@ -104,6 +104,7 @@ def _mean(name: str, at: At, parts: list[Estimate | None], weights: list[float],
         if all(row.status in ("boundary", "fixed") for row, _ in known) and np.ptp(value) == 0
         else "estimated",
         interval="wald",
+        partial=bool(weight @ [row.partial for row, _ in known] > weight.sum() / 2),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from estimation.arrays import Floats
 from estimation.engine.data import Counts, Observations
+from estimation.engine.likelihood import Likelihood
 from estimation.engine.refit import batch_size, refit
 from estimation.engine.sampling import Sampler
 from estimation.inference.quantities import Quantities
@@ -36,17 +37,17 @@ def bootstrap(
     progress: Progress,
 ) -> Resampled:
     layout = residuals.layout
-    sampler, random = Sampler(layout, theta[0], seen), np.random.default_rng([seed, 1])
+    sampler, random = Sampler(residuals.likelihood, theta[0], seen), np.random.default_rng([seed, 1])
     deviances, values = [], []
     for first in range(0, replicates, size := batch_size(layout)):
         drawn = sampler.draw(random, min(size, replicates - first))
-        counts = Counts.of(layout, drawn)
-        found = refit(layout, counts, theta[0], progress)
+        likelihood = Likelihood(layout, Counts.of(layout, drawn), progress)
+        found = refit(likelihood, theta[0])
         with np.errstate(all="ignore"):
-            deviances.append(Residuals(layout, found.theta, drawn, counts).deviance()[found.converged])
+            deviances.append(Residuals(likelihood, found.theta, drawn).deviance()[found.converged])
             if first * sum(len(rows.labels) for rows in quantities) < KEPT_VALUES or first < 1000:
                 values.append([rows(found.theta).value[:, found.converged] for rows in quantities])
-        progress((first + counts.batch) / replicates)
+        progress((first + len(found.theta)) / replicates)
     deviance, observed = np.concatenate(deviances), float(residuals.deviance()[0])
     usable = len(deviance) >= LEAST_CONVERGED * replicates and deviance.mean() > 1e-6
     summary = Bootstrap(

@@ -24,7 +24,13 @@ def conditioning(layout: Layout, uncertainty: Uncertainty, columns: Ints) -> Con
     """Over the identifiable `columns` of a single fit."""
     if not len(columns):
         return Conditioning(None, None, [])
-    information = uncertainty.information[0][np.ix_(columns, columns)]
+    whole, season = uncertainty.information[0], np.flatnonzero(layout.scales.positive)
+    information = whole[np.ix_(columns, columns)]
+    if len(season):
+        # What the season leaves of it.
+        scale = np.sqrt(whole[season, season])
+        across = whole[np.ix_(season, columns)] / scale[:, None]
+        information -= across.T @ np.linalg.solve(whole[np.ix_(season, season)] / np.outer(scale, scale), across)
     unit = np.where(layout.kind == "size", uncertainty.size[0], layout.unit)[columns]
     own, direction = _condition(information * np.outer(unit, unit))
     number = own if (unit == 1).all() else _condition(information)[0]

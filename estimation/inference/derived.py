@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Floats, Ints, group_rows
-from estimation.dual import Dual
-from estimation.families import Season, deplete, fishing_rate, tag_loss_rate
+from estimation.engine import values as years
+from estimation.engine.hazards import Outcomes
 from estimation.inference.quantities import Label, Quantities
 from estimation.inference.uncertainty import Linearised
-from estimation.layout.frame import Frame
+from estimation.layout.arrays import BROWNIE, ONE, UNTAGGED, ZERO, Strata
 from estimation.layout.layout import Layout
-from estimation.layout.slots import ONE, ZERO
 from estimation.results import Notice
 from estimation.spec.dimensions import listed
 from estimation.spec.model import Measurement
@@ -25,39 +24,38 @@ from estimation.spec.selector import CHANNEL_DIMENSIONS
 _MOST_ROWS = 20_000
 _FISHING = ("F", "selectivity")
 _DYING = (*_FISHING, "M", "survival")
-# Each value's parameters, which decide the dimensions that it is reported by, and its upper bound.
+# Each value's parameters, which decide the dimensions that it is reported by, its upper bound, and its output.
 _VALUES = {
-    "Z": (_DYING, np.inf),
-    "survival": (_DYING, 1),
-    "exploitation": (_DYING, 1),
-    "total_F": (_FISHING, np.inf),
-    "tag_Z": ((*_DYING, "shedding"), np.inf),
-    "component_share": (_FISHING, 1),
-    "implied_reporting": ((*_DYING, "recovery"), np.inf),
+    "Z": (_DYING, np.inf, years.Z),
+    "survival": (_DYING, 1, years.SURVIVAL),
+    "exploitation": (_DYING, 1, years.EXPLOITATION),
+    "total_F": (_FISHING, np.inf, years.TOTAL_F),
+    "tag_Z": ((*_DYING, "shedding"), np.inf, years.TAG_Z),
+    "component_share": (_FISHING, 1, years.COMPONENTS),
+    "implied_reporting": ((*_DYING, "recovery"), np.inf, years.REPORTED),
 }
+# The values that are one output over another.
+_DIVISORS = {"component_share": years.TOTAL_F, "implied_reporting": years.EXPLOITATION}
 
 
 class _Block(NamedTuple):
-    """Rows that are one value in some strata, perhaps for one component."""
+    """Rows that are one output in some strata."""
 
     name: str
     strata: Ints
-    component: int = 0
+    output: int
 
 
 class Derived(Quantities):
-    def __init__(self, layout: Layout) -> None:
+    """`fitted` are the strata of a fit, which hold the shape of its season."""
+
+    def __init__(self, layout: Layout, fitted: Strata | None = None) -> None:
         self.layout = layout
         self.notices: list[Notice] = []
         hooking = layout.model.hooking_mortality
         self._hooking = hooking.estimate if isinstance(hooking, Measurement) else hooking
         self._hooking_se = hooking.se if isinstance(hooking, Measurement) else 0
-        self._seasons: list[Season] = []
-        self._tables: dict[str, Ints] = {}
-        self._parameters = [name for name in layout.context_slots if name != "reporting"]
-        for n, context in enumerate(layout.contexts.animals):
-            self._add_period(n, context)
-        self._frame = Frame(layout.slots, self._tables)
+        self._lay_out(fitted or layout.strata)
         self.labels = []
         self._blocks: list[_Block] = []
         self._groups: dict[tuple[str, ...], tuple[Ints, list[dict[str, object]]]] = {}
@@ -68,22 +66,29 @@ class Derived(Quantities):
         self._note_year_lengths()
 
     def __call__(self, theta: Floats, hooking: float | None = None) -> Linearised:
-        values = self._values(theta, self._hooking if hooking is None else hooking)
-        width, batch = len(self._frame.columns), len(theta)
-        value, gradient = np.empty((len(self.labels), batch)), np.zeros((width, len(self.labels), batch))
-        top = 0
-        for name, strata, component in self._blocks:
-            rows, dual = slice(top, top + len(strata)), values["exploitation" if name == "biomass" else name]
-            if name == "biomass":
-                dual, strata = (
-                    Dual(np.array(self._landed)[None, :, :1]) / dual.take(strata),
-                    np.arange(len(strata)),
-                )
-            value[rows] = dual.value[component, strata]
-            if dual.gradient is not None:
-                gradient[:, rows] = dual.gradient[:, component, strata]
-            top = rows.stop
-        return Linearised(value, gradient, self._frame.columns[:, np.concatenate([b.strata for b in self._blocks])])
+        layout, count = self.layout, len(self._years) - 1
+        lethal = np.append(np.where(layout.harvested, 1.0, self._hooking if hooking is None else hooking), 0)
+        outputs = years.COMPONENTS + max(len(layout.study.components), 1)
+        result = np.zeros((len(theta), count, outputs, 1 + self._year_width))
+        columns = np.full((count, self._year_width), layout.size)
+        strata, out = self._strata._replace(acting=lethal), Outcomes.empty(self._strata, self._width, layout.size)
+        landed, points = layout.harvested.astype(float), np.ascontiguousarray(theta)
+        years.over_years(layout.slots.links, strata, self._years, landed, out, points, result, columns)
+        width = max((columns < layout.size).sum(axis=1).max(initial=0), 1)
+        result = result[..., : 1 + width].transpose(3, 1, 2, 0)
+        parts = []
+        for name, picked, output in self._blocks:
+            part = result[:, picked, output]
+            if name in _DIVISORS:
+                part = _quotient(part, result[:, picked, _DIVISORS[name]])
+            elif name == "biomass":
+                part = _quotient(np.eye(1 + width, 1)[:, :, None] * np.array(self._landed)[:, :1], part)
+            elif name == "Z" and "F" not in layout.parameters:
+                survival = result[:, picked, years.SURVIVAL]
+                part = -np.concatenate([np.log(survival[:1]), survival[1:] / survival[0]])
+            parts.append(part)
+        every = np.concatenate(parts, axis=1)
+        return Linearised(every[0], every[1:], columns[np.concatenate([b.strata for b in self._blocks]), :width].T)
 
     def outside_variance(self, theta: Floats) -> Floats | float:
         if not (self._hooking_se or self._landed):
@@ -94,24 +99,43 @@ class Derived(Quantities):
             variance[-count:] += (value[-count:] * np.array(self._landed)[:, 1:]) ** 2
         return variance
 
-    def _add_period(self, number: int, context: Ints) -> None:
-        """The `number`th period of each stratum's year. Years with fewer are padded with idle ones."""
-        layout, exists = self.layout, context >= 0
-        effort, duration = (part[:, :, context] * exists[:, None] for part in layout.context_season)
-        self._seasons.append(Season(effort, duration))
-        fished = effort.sum(axis=0)[..., 0] > 0
-        for name in self._parameters:
+    def _lay_out(self, fitted: Strata) -> None:
+        """The periods of each stratum's year, one after another."""
+        layout, grid, channels = self.layout, self.layout.contexts.animals.T, self.layout.channels
+        slots, row = layout.rates.slots[grid], layout.rates.row[grid]
+        self._effort = row[..., None] if layout.season else layout.rates.effort[row] * (grid >= 0)[:, :, None, None]
+        if not layout.season:
             # A rate that no tag informs must not spoil a year in which it does not act.
-            acts = fished if name in _FISHING else exists
-            idle = ONE if layout.parameters[name].idle else ZERO
-            self._tables[f"{name}:{number}"] = np.where(acts, layout.context_slots[name][:, context], idle)
+            closed = ~self._effort.any(axis=3)
+            slots[..., :channels][closed], slots[..., channels : 2 * channels][closed] = ZERO, ONE
+        fishing, selectivity, recovery, natural, shedding = np.split(slots, np.cumsum([channels] * 3 + [1]), axis=2)
+        self._slots = {"F": fishing, "selectivity": selectivity, "M": natural, "shedding": shedding, "recovery": recovery}
+        self._partial = layout.partial[fishing].any(axis=(1, 2))
+        period, segments = layout.contexts.table["period"][grid[grid >= 0]].astype(np.intp), layout.timeline.year_segments
+        self._years = np.append(0, (grid >= 0).sum(axis=1).cumsum())
+        self._strata = fitted._replace(
+            family=UNTAGGED if "F" in layout.parameters else BROWNIE,
+            slots=slots[grid >= 0],
+            first=segments[period],
+            stop=segments[period + 1],
+            entry=np.full(len(period), -1),
+            time_left=np.full((len(period), channels), -1.0),
+            row=row[grid >= 0],
+        )
+        self._width = layout.width_of(self._strata)
+        self._year_width = max(min(self._width * grid.shape[1], layout.size), 1)
+
+    def _keys(self, parameters: tuple[str, ...], *, effort: bool) -> list[Floats | Ints]:
+        """Strata that agree in these have the same values of the parameters."""
+        tables = [table for name, table in self._slots.items() if name in parameters] + [self._effort] * effort
+        return [key for table in tables for key in table.reshape(len(table), -1).T]
 
     def _names(self) -> Iterator[str]:
         layout = self.layout
         yield from ("Z", "survival")
         if "F" in layout.parameters:
             yield from ("exploitation", "total_F")
-        if "shedding" in self._parameters or not layout.harvested.all():
+        if "shedding" in layout.context_slots or not layout.harvested.all():
             yield "tag_Z"
         if len(layout.study.components) > 1:
             yield "component_share"
@@ -119,7 +143,7 @@ class Derived(Quantities):
             yield "implied_reporting"
 
     def _add_rows(self, name: str) -> None:
-        parameters, upper = _VALUES[name]
+        parameters, upper, output = _VALUES[name]
         if parameters not in self._groups:
             self._groups[parameters] = self._group(parameters)
         first, ats = self._groups[parameters]
@@ -132,8 +156,9 @@ class Derived(Quantities):
         components = self.layout.study.components if name == "component_share" else [None]
         for n, component in enumerate(components):
             extra = {} if component is None else {"component": component}
-            self.labels += [Label(name, at | extra, 0, upper) for at in ats]
-            self._blocks.append(_Block(name, first, n))
+            rows = zip(ats, self._partial[first].tolist(), strict=True)
+            self.labels += [Label(name, at | extra, 0, upper, partial=partial) for at, partial in rows]
+            self._blocks.append(_Block(name, first, output + n))
 
     def _group(self, parameters: tuple[str, ...]) -> tuple[Ints, list[dict[str, object]]]:
         """One stratum for each distinct value, merging only ages so that every `at` stays exact."""
@@ -143,9 +168,7 @@ class Derived(Quantities):
         shown = [name for name in names if name not in ("period", "at_large", *CHANNEL_DIMENSIONS)]
         keys: list[Floats | Ints] = [strata[name] for name in shown if name != "age"]
         if "age" in shown:
-            keys += [row for key, table in self._tables.items() if key.split(":")[0] in parameters for row in table]
-            if "age" in effort:
-                keys += [row for season in self._seasons for row in season.effort.reshape(-1, len(strata))]
+            keys += self._keys(parameters, effort="age" in effort)
         first, group = group_rows(keys, len(strata))
         if len(first) > _MOST_ROWS:
             return first[:0], []
@@ -159,13 +182,11 @@ class Derived(Quantities):
         for n, row in enumerate(layout.study.landings if "F" in layout.parameters else ()):
             at = {"year": row.year, **row.at}
             picked = np.flatnonzero(strata.matches({k: v for k, v in at.items() if k in self._varies_with()}))
-            tables: list[Floats | Ints] = [table for key, table in self._tables.items() if key.split(":")[0] in _DYING]
-            tables += [season.effort.reshape(-1, len(strata)) for season in self._seasons]
-            distinct, _ = group_rows(list(np.concatenate(tables)[:, picked]), len(picked))
+            distinct, _ = group_rows([key[picked] for key in self._keys(_DYING, effort=True)], len(picked))
             if len(distinct) == 1 and not row.at.keys() & {*CHANNEL_DIMENSIONS, "period", "at_large"}:
                 chosen.append(picked[0])
                 self._landed.append((row.weight, row.cv))
-                self.labels.append(Label("biomass", at, 0, np.inf))
+                self.labels.append(Label("biomass", at, 0, np.inf, partial=bool(self._partial[picked[0]])))
             else:
                 message = (
                     f"The study's /landings/{n} gives no biomass, because no single exploitation rate applies "
@@ -173,10 +194,11 @@ class Derived(Quantities):
                 )
                 self.notices.append(Notice(code="unused_data", message=message))
         if chosen:
-            self._blocks.append(_Block("biomass", np.array(chosen)))
+            self._blocks.append(_Block("biomass", np.array(chosen), years.EXPLOITATION))
 
     def _note_year_lengths(self) -> None:
-        lengths = self.layout.calendar.year_lengths()
+        days = self.layout.days
+        lengths = {} if days and days.by_day and not days.by_period else self.layout.calendar.year_lengths()
         if odd := [f"{year} ({length:.2f})" for year, length in lengths.items() if abs(length - 1) > 0.1]:
             message = (
                 f"The periods of some years do not add up to one year: {listed(odd)}. Z, survival and the other "
@@ -187,43 +209,8 @@ class Derived(Quantities):
     def _varies_with(self) -> set[str]:
         return {"year", *self.layout.model.dimensions(*_DYING), *self.layout.calendar.dimensions}
 
-    def _values(self, theta: Floats, hooking: float) -> dict[str, Dual]:
-        layout = self.layout
-        duals = self._frame.duals(layout.slots.values(theta))
-        periods = [{name: duals[f"{name}:{n}"] for name in self._parameters} for n in range(len(self._seasons))]
-        alive = Dual(np.ones((1, 1, 1)))
-        if "F" not in layout.parameters:
-            for values in periods:
-                alive = alive * values["survival"]
-            return {"survival": alive, "Z": alive.log().times(-1)}
 
-        lethal = np.where(layout.harvested, 1, hooking)[:, None, None]
-        landed = layout.harvested[:, None, None].astype(float)
-        sums: dict[str, Dual] = {}
-        for values, season in zip(periods, self._seasons, strict=True):
-            fishing, length = fishing_rate(values), season.duration.sum(axis=0)
-            survival, killed = deplete(fishing.times(lethal), values["M"], season)
-            parts = {
-                "F": fishing.times(season.effort.sum(axis=0)),
-                "M": values["M"].times(length),
-                "loss": tag_loss_rate(values).times(length),
-                "harvested": alive * killed.times(landed).total(),
-            }
-            if "recovery" in values:
-                parts["reported"] = alive * values["recovery"]
-            sums = {key: sums[key] + part if sums else part for key, part in parts.items()}
-            alive = alive * survival
-        deaths = sums["F"].times(lethal)
-        total = deaths.total()
-        derived = {
-            "total_F": total,
-            "Z": total + sums["M"],
-            "survival": alive,
-            "exploitation": sums["harvested"],
-        }
-        derived["tag_Z"] = sums["F"].total() + sums["loss"]
-        if (components := len(layout.study.components)) > 1:
-            derived["component_share"] = deaths.folded(components) / total
-        if "reported" in sums:
-            derived["implied_reporting"] = sums["reported"] / sums["harvested"]
-        return derived
+def _quotient(top: Floats, bottom: Floats) -> Floats:
+    """Of values that have their derivatives behind them along the first axis."""
+    value = top[:1] / bottom[0]
+    return np.concatenate([value, (top[1:] - value * bottom[1:]) / bottom[0]])

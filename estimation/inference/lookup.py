@@ -23,7 +23,7 @@ def common_contexts(layout: Layout, models: Iterable[Model], also: Iterable[str]
     names = [*(name for model in models for name in model.dimensions(*model.parameters)), *also]
     if set(names) <= {*layout.model.dimensions(*layout.model.parameters), "year"} and not also:
         return layout.contexts
-    return Contexts(layout.study, layout.model, layout.contexts.dimensions, layout.calendar, names)
+    return Contexts(layout.study, layout.model, layout.contexts.dimensions, layout.timeline, names)
 
 
 def means_the_same(name: str, models: Sequence[Model]) -> bool:

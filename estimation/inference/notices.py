@@ -63,9 +63,24 @@ def about_estimates(rows: Sequence[Estimate], runaway: Sequence[bool]) -> Iterat
     if without := [row for row in on_bound if row.se is None and row.interval]:
         yield Notice(
             code="boundary",
-            message=f"On a bound, where the model expects no tags in some cells: {names(without)}. A standard "
-            "error has no meaning there, so use the profile interval; the other standard errors take the value "
-            "as known. For a closed fishery, fix F at 0.",
+            message=f"{_count(without)} on a bound, where the model expects no tags in some cells: {names(without)}. "
+            "A standard error has no meaning there, so use the profile interval; the other standard errors take "
+            "the value as known. For a closed fishery, fix F at 0.",
+        )
+
+
+def _count(rows: Sequence[Estimate]) -> str:
+    zeros = " at 0," if all(row.estimate == 0 for row in rows) else ""
+    return f"1 value is{zeros}" if len(rows) == 1 else f"{len(rows):,} values are{zeros}"
+
+
+def about_partial(rows: Sequence[Labelled]) -> Iterator[Notice]:
+    if rows:
+        yield Notice(
+            code="partial_year",
+            message=f"The tags saw only part of the time of {names(rows)}, because tagging began late or the study "
+            "ends early. Each is still the whole time's rate, with the rest of its season taken from other years or "
+            "as given. For the latest state of the stock, prefer the last whole year.",
         )
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import ndtr
 
 from estimation.arrays import Floats, add_rows, ratio
-from estimation.engine.prediction import Prediction
 from estimation.inference.residuals import Residuals
 from estimation.inference.uncertainty import Uncertainty
 from estimation.results import Pattern
@@ -18,8 +17,6 @@ from estimation.results import Pattern
 _LEVEL = 0.01
 _LEAST_EXPECTED = 5
 _MOST_OF_A_KIND = 10
-_STEP = 1e-7
-_ENTRIES_AT_ONCE = 1_000_000
 
 _ROW = (
     "This release gave {more} recoveries than expected, which suggests that its tagging mortality, tag "
@@ -54,8 +51,9 @@ def patterns(residuals: Residuals, theta: Floats, uncertainty: Uncertainty, c_ha
 
     seen, mean = totals(observed), totals(expected)
     raw = totals(variance(expected), variance(expected.sum(axis=1, keepdims=True)))
-    gradient = _gradient(residuals, theta, uncertainty)
-    left = raw - ((gradient @ uncertainty.covariance[0, :-1, :-1]) * gradient).sum(axis=1)
+    gradient = _gradient(residuals, theta[0])
+    kept = np.flatnonzero(np.diag(uncertainty.covariance[0]))
+    left = raw - ((gradient[:, kept] @ uncertainty.covariance[0][np.ix_(kept, kept)]) * gradient[:, kept]).sum(axis=1)
     tested = (mean >= _LEAST_EXPECTED) & (left > 0.02 * raw) & (raw > 0)
     z = np.where(tested, seen - mean, 0) / np.sqrt(np.where(tested, left, 1) * c_hat)
 
@@ -85,21 +83,15 @@ def patterns(residuals: Residuals, theta: Floats, uncertainty: Uncertainty, c_ha
     return found
 
 
-def _gradient(residuals: Residuals, theta: Floats, uncertainty: Uncertainty) -> Floats:
-    """Of the expected row, column and diagonal totals, by forward differences."""
-    layout, tags = residuals.layout, residuals.layout.tags
-    periods = len(layout.calendar)
-    start = np.zeros(len(tags), np.intp)
-    start[layout.track_of_release] = layout.contexts.start
-    step = _STEP * uncertainty.size[0]
-    points = np.concatenate([theta, theta + np.diag(step)])
-    totals = []
-    for part in np.array_split(points, min(len(points), len(points) * len(tags.state) // _ENTRIES_AT_ONCE + 1)):
-        expected = Prediction(layout, part, residuals.counts.removed)
-        by_release = expected.by_track[layout.track_of_release] * layout.share_of_track[:, None]
-        by_period = add_rows(tags.period, expected.by_step, periods)
-        by_lag = add_rows(tags.period - start[tags.track], expected.by_step, periods)
-        totals.append(np.concatenate([by_release, by_period, by_lag]))
-    every = np.hstack(totals)
-    gradient: Floats = (every[:, 1:] - every[:, :1]) / step
-    return gradient
+def _gradient(residuals: Residuals, theta: Floats) -> Floats:
+    """Of the expected row, column and diagonal totals."""
+    layout, nodes, members = residuals.layout, residuals.layout.nodes, residuals.layout.nodes.members
+    pools, periods = len(nodes.total), len(layout.calendar)
+    start = np.zeros(len(layout.pools.size), np.intp)
+    start[members.pool] = layout.contexts.start[members.batch]
+    groups = np.column_stack([nodes.pool, pools + nodes.period, pools + periods + nodes.period - start[nodes.pool]])
+    # Cohorts go to a total of their own.
+    groups[nodes.pool >= pools] = pools + 2 * periods
+    totals = residuals.likelihood.total_gradients(theta, groups, pools + 2 * periods + 1)
+    share = (members.count / nodes.total[members.pool])[:, None]
+    return np.vstack([add_rows(members.batch, totals[members.pool] * share, len(layout.released)), totals[pools:-1]])

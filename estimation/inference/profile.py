@@ -4,7 +4,7 @@ import numpy as np
 
 from estimation.arrays import Floats, Ints
 from estimation.engine.likelihood import Likelihood
-from estimation.engine.optimiser import Maximum, maximise
+from estimation.engine.optimiser import Maximum
 from estimation.inference.uncertainty import Uncertainty
 from estimation.progress import Progress
 
@@ -59,11 +59,9 @@ def _limits(
         if not len(live):
             break
         held, rows = centre[live] + side[live] * distance[live], np.arange(len(live))
-        lower, upper = (np.tile(bound, (len(live), 1)) for bound in (layout.lower, layout.upper))
-        lower[rows, column[live]] = upper[rows, column[live]] = held.clip(
-            layout.lower[column[live]], layout.upper[column[live]]
-        )
-        found = maximise(likelihood, start[live], lower, upper, _TOLERANCE)
+        bounds = np.tile([layout.lower, layout.upper], (len(live), 1, 1))
+        bounds[rows, :, column[live]] = held.clip(layout.lower[column[live]], layout.upper[column[live]])[:, None]
+        found = likelihood.maximise(start[live], _TOLERANCE, bounds)
         root = np.sqrt(2 * np.maximum(peak - found.log_likelihood, 0))
         within = root < reach
         start[live[within]] = found.theta[within]

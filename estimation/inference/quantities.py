@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import expit, logit
 
 from estimation.arrays import Bools, Floats, Ints
+from estimation.engine.values import every_slot
 from estimation.inference.uncertainty import VAGUE, Linearised, Uncertainty
+from estimation.layout.arrays import IDENTITY, LOG, LOGIT
 from estimation.layout.layout import Layout
-from estimation.layout.slots import Link
 from estimation.layout.table import At
 
 
@@ -20,10 +21,11 @@ class Label(NamedTuple):
     lower: float
     upper: float
     unit: float = 1
-    link: Link = Link.NONE
+    link: int = IDENTITY
     """The scale on which its interval is symmetric."""
     column: int = -1
     """The coefficient that the row is, if it is one."""
+    partial: bool = False
 
 
 class Traits(NamedTuple):
@@ -81,7 +83,7 @@ class Quantities(ABC):
                 reach = np.nan_to_num(half_width / self._slope(value, np.ones_like(value))).clip(0, 300)
                 lower, upper = (
                     np.select(
-                        [link == Link.LOG, link == Link.LOGIT],
+                        [link == LOG, link == LOGIT],
                         [value * np.exp(x), expit(logit(value) + x)],
                         end,
                     )
@@ -92,7 +94,7 @@ class Quantities(ABC):
     def _slope(self, value: Floats, otherwise: Floats) -> Floats:
         if not (link := self.traits.link).any():
             return otherwise
-        return np.where(link == Link.LOG, value, np.where(link == Link.LOGIT, value * (1 - value), otherwise))
+        return np.where(link == LOG, value, np.where(link == LOGIT, value * (1 - value), otherwise))
 
 
 class ParameterValues(Quantities):
@@ -100,23 +102,25 @@ class ParameterValues(Quantities):
 
     def __init__(self, layout: Layout) -> None:
         self._slots = slots = layout.slots
+        self._width = max(slots.links.terms[slots.reported].max(initial=0), 1)
         self.labels = []
-        for n in slots.reported.tolist():
+        for n, partial in zip(slots.reported.tolist(), layout.partial[slots.reported].tolist(), strict=True):
             slot = slots.slots[n]
             assert slot.at is not None
             if slot.terms and not slot.link:
                 column = slot.terms[0][0]
                 own = slots.coefficients[column]
-                self.labels.append(Label(slot.parameter, slot.at, own.lower, own.upper, own.unit, column=column))
+                self.labels.append(Label(slot.parameter, slot.at, own.lower, own.upper, own.unit, IDENTITY, column, partial))
             else:
-                upper = 1 if slot.link == Link.LOGIT else np.inf
-                self.labels.append(Label(slot.parameter, slot.at, 0, upper, link=slot.link))
+                upper = 1 if slot.link == LOGIT else np.inf
+                self.labels.append(Label(slot.parameter, slot.at, 0, upper, link=slot.link, partial=partial))
 
     def __call__(self, theta: Floats) -> Linearised:
-        slots, rows = self._slots, self._slots.reported
-        value, slope = slots.values(theta)
-        gradient = slots.weights[:, rows, None] * (np.ones(len(theta)) if slope is None else slope[rows])
-        return Linearised(value[rows], gradient, slots.columns[:, rows])
+        links, rows = self._slots.links, self._slots.reported
+        value, slope = np.empty((2, len(theta), len(links.offset)))
+        every_slot(links, np.ascontiguousarray(theta), value, slope)
+        weights, columns = links.weights[rows, : self._width].T, links.columns[rows, : self._width].T
+        return Linearised(value.T[rows], weights[:, :, None] * slope.T[rows], columns)
 
 
 class CoefficientValues(Quantities):

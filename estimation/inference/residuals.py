@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import chdtrc, gammaln, xlogy
 
-from estimation.arrays import Floats, ratio
-from estimation.engine import dirichlet
-from estimation.engine.data import Counts, Observations
-from estimation.engine.prediction import Prediction
-from estimation.layout.layout import Layout
+from estimation.arrays import Floats, add_rows, ratio
+from estimation.engine.data import Observations
+from estimation.engine.likelihood import Likelihood
+from estimation.engine.values import every_slot
+from estimation.layout.arrays import BINOMIAL, CATCH, NORMAL, UNDATED
 from estimation.results import AuxiliaryCell, Cell, ChiSquare
 
 # Cells are pooled until each expects this many recoveries.
@@ -15,36 +15,45 @@ POOL_TO = 2.0
 
 
 class Residuals:
-    """The fitted cells as (releases, periods, channels, batch); the others hold zeros."""
+    """The fitted cells as (batches of releases, periods, channels, studies); the others hold zeros."""
 
-    def __init__(self, layout: Layout, theta: Floats, seen: Observations, counts: Counts) -> None:
-        self.layout, self.counts = layout, counts
-        self.at_large = np.arange(len(layout.calendar)) - layout.contexts.start[:, None]
-        self.fitted = layout.model.fits(self.at_large)
-        everything = seen.dense((*self.fitted.shape, layout.channels))
-        mixing = (self.at_large < layout.model.mixing_periods)[:, :, None, None]
-        self.trials = np.maximum(layout.released[:, None] - (everything * mixing).sum(axis=(1, 2)), 0)
-        self.observed = everything * self.fitted[:, :, None, None]
+    def __init__(self, likelihood: Likelihood, theta: Floats, seen: Observations) -> None:
+        layout = self.layout = likelihood.layout
+        self.likelihood = likelihood
+        nodes, counts, channels = layout.nodes, likelihood.counts, layout.channels
+        batches, periods = len(layout.released), len(layout.calendar)
+        self.at_large = np.arange(periods) - layout.contexts.start[:, None]
+        self.fitted = layout.model.fits(self.at_large) & (np.arange(periods) < layout.timeline.periods)
+        shape, batch = (batches, periods, channels, len(theta)), layout.timeline.batch[seen.release]
+        _, _, fitted, early = counts.places
+        self.trials = (layout.released[:, None] - add_rows(batch[early], seen.recovered[early], batches)).clip(0)
+        cell = (batch * periods + seen.period) * channels + seen.channel
+        self.observed = add_rows(cell[fitted], seen.recovered[fitted], batches * periods * channels).reshape(shape)
 
-        self.prediction = Prediction(layout, theta, counts.removed)
-        self.expected = np.zeros_like(self.observed)
-        release, period = np.nonzero(self.fitted)
-        channels = np.arange(layout.channels)
-        self.expected[release, period] = self.prediction.by_release(release[:, None], period[:, None], channels)
+        cells = likelihood.cells(theta).transpose(1, 2, 0)
+        member, node, share = nodes.member_steps()
+        mean = (cells[node] * share[:, None, None]).reshape(len(node), -1)
+        place = nodes.members.batch[member] * periods + nodes.period[node]
+        self.expected = add_rows(place, mean, batches * periods).reshape(shape)
         self.never_observed = np.maximum(self.trials - self.observed.sum(axis=(1, 2)), 0)
         self.never_expected = np.maximum(self.trials - self.expected.sum(axis=(1, 2)), 0)
-        tau = np.zeros(len(theta)) if layout.dispersion is None else theta[:, layout.dispersion]
-        self.inflation = dirichlet.inflation(self.trials, tau)
-        self.auxiliary = self._auxiliary(theta)
+        self.inflation = np.ones_like(self.trials)
+        if layout.dispersion is not None:
+            tau, (batch, pool, count, _) = theta[:, layout.dispersion], nodes.members
+            by_pool = (1 + np.maximum(counts.data.trials.T, 1) * tau) / (1 + tau)
+            self.inflation = add_rows(batch, by_pool[pool] * (count / layout.released[batch])[:, None], batches)
+        self.auxiliary = self._auxiliary(theta, cells)
 
     def log_coefficients(self) -> float:
         """The multinomial and binomial coefficients that the likelihood leaves out."""
-        seen = self.observed[self.observed > 0]
-        total = (gammaln(self.trials + 1) - gammaln(self.never_observed + 1)).sum() - gammaln(seen + 1).sum()
-        if self.layout.planted:
-            planted, reported = self.layout.planted_counts, self.counts.reported
-            total += (gammaln(planted + 1) - gammaln(reported + 1) - gammaln(planted - reported + 1)).sum()
-        return float(total)
+        counts = self.likelihood.counts
+        trials, never, seen = self.trials, self.never_observed, self.observed
+        if self.layout.days:
+            trials, never = counts.data.trials, counts.data.never
+            seen = np.append(counts.data.cells[0, ~self.layout.mixing[self.layout.pools.stratum]], counts.observed(UNDATED))
+        planted, reported = self.layout.term(BINOMIAL)[1][:, None], counts.observed(BINOMIAL)
+        total = (gammaln(trials + 1) - gammaln(never + 1)).sum() - gammaln(seen[seen > 0] + 1).sum()
+        return float(total + (gammaln(planted + 1) - gammaln(reported + 1) - gammaln(planted - reported + 1)).sum())
 
     def deviance(self) -> Floats:
         by_release = _deviance(self.observed, self.expected).sum(axis=(1, 2))
@@ -104,18 +113,20 @@ class Residuals:
             for n, (o, e, r) in enumerate(np.hstack([seen, mean, ratio(seen - mean, sd)]).tolist())
         ]
 
-    def _auxiliary(self, theta: Floats) -> dict[str, tuple[Floats, Floats, Floats]]:
+    def _auxiliary(self, theta: Floats, cells: Floats) -> dict[str, tuple[Floats, Floats, Floats]]:
         """Observed, expected and standard deviation of the rows that are not tag recoveries."""
-        layout, counts = self.layout, self.counts
-        columns, se = layout.measured
-        rows = {"measured": (counts.measured, theta.T[columns], se[:, None])}
-        if layout.planted:
-            rate = layout.planted.only(self.prediction.values).value[0]
-            mean = layout.planted_counts * rate
-            rows["planted_tags"] = counts.reported, mean, np.sqrt(mean * (1 - rate))
-        if layout.cohorts:
-            mean = self.prediction.catches()
-            rows["catches"] = counts.caught, mean, layout.catch_cvs * mean
+        layout, observed = self.layout, self.likelihood.counts.observed
+        rows = {"measured": (observed(NORMAL), theta.T[layout.measured], layout.term(NORMAL)[1][:, None])}
+        if len(layout.planted):
+            value, slope = np.empty((2, len(theta), len(layout.slots.slots)))
+            every_slot(layout.slots.links, theta, value, slope)
+            rate = value.T[layout.planted]
+            mean = layout.term(BINOMIAL)[1][:, None] * rate
+            rows["planted_tags"] = observed(BINOMIAL), mean, np.sqrt(mean * (1 - rate))
+        if len(layout.abundance):
+            place, cv = layout.term(CATCH)
+            mean = cells[place // layout.channels, place % layout.channels]
+            rows["catches"] = observed(CATCH), mean, cv[:, None] * mean
         return rows
 
     def _auxiliary_squares(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Sorts the ends of several climbs into the best maximum and its rivals."""
+"""Sorts the ends of several searches into the highest maximum and the local ones."""
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def multi_start(likelihood: Likelihood, found: Search, columns: Ints, se: Floats
     while left.any() and len(rivals) < _MOST_RIVALS:
         top = ends.take(np.where(left, ends.log_likelihood, -np.inf).argmax(0, keepdims=True))
         same = left & same_as(top)
-        maker = RowMaker(top.theta, Uncertainty(likelihood, top.theta, top.information), False, 0, 0, 1, none, none)
+        maker = RowMaker(top.theta, Uncertainty(likelihood, top), False, 0, 0, 1, none, none)
         rows = maker.rows(ParameterValues(likelihood.layout))
         rivals.append(Rival(log_likelihood=top.log_likelihood[0], starts=int(same.sum()), estimates=rows))
         left &= ~same

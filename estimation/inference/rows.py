@@ -1,5 +1,6 @@
 """Turns the quantities of a single fit into result rows, with a status and an interval each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +28,8 @@ class RowMaker:
     """(2, coefficients): profile limits, NaN where there are none."""
     unprofiled: Floats
     """(2, coefficients): the bounds, which a flat profile reaches."""
+    approximate: Sequence[int] = ()
+    """The coefficients whose profile limits are approximations."""
 
     def rows(self, quantities: Quantities, resampled: Floats | None = None) -> list[Estimate]:
         if not quantities.labels:
@@ -57,9 +60,12 @@ class RowMaker:
             ends = ends.clip(quantities.traits.lower.T, quantities.traits.upper.T)
             drawn = ~held & np.isfinite(ends).all(axis=0)
             (lower[drawn], upper[drawn]), method[drawn] = ends[:, drawn], "bootstrap"
-        limits = np.column_stack([self.profiled, [np.nan, np.nan]])[:, [row.column for row in quantities.labels]]
+        column = [row.column for row in quantities.labels]
+        limits = np.column_stack([self.profiled, [np.nan, np.nan]])[:, column]
         own = ~np.isnan(limits).any(axis=0)
         (lower[own], upper[own]), method[own] = limits[:, own], "profile"
+        if self.approximate:
+            method[np.isin(column, self.approximate)] = "approximate_profile"
         se = np.where(held & (se[:, 0] == 0), np.nan, se[:, 0])
         fixed = (se == 0) & (quantities.traits.link[:, 0] == 0)
         numbers = np.array([value[:, 0] + 0.0, se, lower, upper])
@@ -78,6 +84,7 @@ class RowMaker:
                 "upper": high,
                 "status": _STATUSES[code],
                 "interval": None if low is None else how,
+                "partial": label.partial,
             }
             for label, (estimate, error, low, high), code, how in zip(
                 quantities.labels, cells, status, method.tolist(), strict=True

@@ -5,7 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints
+from estimation.engine.cholesky import invert_each
 from estimation.engine.likelihood import Likelihood
+from estimation.engine.optimiser import Maximum
+from estimation.engine.starts import FEW_ZEROS
+from estimation.layout.arrays import NORMAL
 from estimation.layout.layout import Layout
 
 # An eigenvalue of the information, scaled to unit diagonal, below which a direction is flat.
@@ -29,7 +33,7 @@ class Linearised(NamedTuple):
 class Inside(NamedTuple):
     """Some members of a batch, moved off the bounds and extremes at which they empty cells.
 
-    There are often several ways to empty the same cells, and which one the climb found is chance. So
+    There are often several ways to empty the same cells, and which one the search found is chance. So
     the rank is taken here, and a value counts as identifiable only if it is so here too.
     """
 
@@ -42,19 +46,13 @@ class Uncertainty:
     """For a batch of maxima. Matrices have a spare last row and column of zeros."""
 
     def __init__(
-        self,
-        likelihood: Likelihood,
-        theta: Floats,
-        information: Floats,
-        members: Ints | None = None,
-        *,
-        vague: float = VAGUE,
+        self, likelihood: Likelihood, best: Maximum, members: Ints | None = None, *, vague: float = VAGUE
     ) -> None:
-        layout = likelihood.layout
-        self.size = np.where(layout.kind == "link", layout.unit, np.maximum(np.abs(theta), layout.unit))
+        layout, theta, information = likelihood.layout, best.theta, best.information
+        self.size = np.where(layout.scales.linked, layout.unit, np.maximum(np.abs(theta), layout.unit))
         """The magnitude against which each coefficient's error is judged."""
         self.on_bound: Bools = (theta <= layout.natural_lower) | (theta >= layout.natural_upper)
-        self.emptying = _emptying(likelihood, theta, self.on_bound, members)
+        self.emptying = _emptying(likelihood, best, self.on_bound, members)
         """On a bound at which it empties cells. Its information is infinite, so it is held there."""
         diagonal = np.einsum("bii->bi", information)
         at_ceiling = ((theta <= layout.lower) | (theta >= layout.upper)) & ~self.on_bound
@@ -62,44 +60,49 @@ class Uncertainty:
         self.runaway: Bools = silent & (at_ceiling | (np.abs(theta) > 8 * layout.unit)) & (layout.kind != "size")
         self._kept = ~(silent | self.emptying)
         self._scale = np.where(self._kept, np.sqrt(np.abs(diagonal)), 1 / self.size)
-        self._measured = layout.measured
+        self._measured = layout.measured, layout.term(NORMAL)[1]
         self.information = information
 
-        scaled = self._scaled(information)
-        inverse = np.linalg.inv(scaled + 1e-14 * np.eye(layout.size))
-        inflation = np.einsum("bii->bi", inverse)
-        doubtful = np.flatnonzero(~((inflation > 0) & (inflation < 1e-2 / _FLAT / max(layout.size, 1))).all(axis=1))
-        self.free_rank: Ints = self._kept.sum(axis=1)
-        """The rank over the cells that are not empty."""
+        self.covariance, inflation = np.zeros((len(theta), layout.size + 1, layout.size + 1)), np.empty(len(theta))
+        invert_each(information, self._kept / self._scale, self.covariance, inflation)
+        doubtful = np.flatnonzero(~(inflation < 1e-2 / _FLAT / max(layout.size, 1)))
+        self.free_rank: Ints = self._kept.sum(axis=1) - layout.scales.positive.sum()
+        """The rank over the cells that are not empty, without the season."""
         self._flat: Floats | None = None
         if silent.any() or len(doubtful):
-            flat = np.zeros_like(inverse)
-            np.einsum("bii->bi", flat)[...] = silent
-            eigenvalues, vectors = np.linalg.eigh(scaled[doubtful])
+            self._flat = np.zeros_like(self.covariance)
+            np.einsum("bii->bi", self._flat)[:, :-1] = silent
+            used = np.flatnonzero(self._kept[doubtful].any(axis=0))
+            block = np.ix_(doubtful, used, used)
+            eigenvalues, vectors = np.linalg.eigh(self._scaled(information[block], doubtful, used))
             is_flat = eigenvalues < _FLAT
-            inverse[doubtful] = _rebuilt(vectors, 1 / np.where(is_flat, np.inf, eigenvalues))
-            flat[doubtful] += _rebuilt(vectors, is_flat.astype(float))
+            factor = (self._kept / self._scale)[doubtful][:, used]
+            inverse = _rebuilt(vectors, 1 / np.where(is_flat, np.inf, eigenvalues))
+            self.covariance[block] = inverse * factor[:, :, None] * factor[:, None, :]
+            self._flat[block] += _rebuilt(vectors, is_flat.astype(float))
             self.free_rank[doubtful] -= is_flat.sum(axis=1)
-            self._flat = _padded(flat)
-        self._set_covariance(inverse)
 
         self.rank: Ints = self.free_rank + self.emptying.sum(axis=1)
         self.inside: Inside | None = None
         stuck = self.emptying | (silent & self.on_bound) | self.runaway
-        if vague == VAGUE and (some := np.flatnonzero(stuck.any(axis=1))).size:
+        # The zeros of a sparse study each empty their own cells, so where all else is sound they need no second look.
+        sparse = (best.emptying.sum(axis=1) > FEW_ZEROS) & (stuck == best.emptying).all(axis=1) & ~silent.any(axis=1)
+        sparse[doubtful] = False
+        if vague == VAGUE and (some := np.flatnonzero(stuck.any(axis=1) & ~sparse)).size:
             moved = np.where(stuck | silent, _inside(layout, theta), theta)[some]
             own = some if members is None else members[some]
-            there = Uncertainty(likelihood, moved, likelihood(moved, own).information, own, vague=_NO_INFORMATION)
+            there = Uncertainty(likelihood, likelihood(moved, own), own, vague=_NO_INFORMATION)
             self.inside, self.rank[some] = Inside(some, moved, there), there.rank
 
     def use_observed(self, hessian: Floats) -> bool:
         """Take the covariance of a single fit from the observed information, if that is positive."""
         flat = np.zeros_like(hessian) if self._flat is None else self._flat[:, :-1, :-1]
         steep = np.eye(hessian.shape[1]) - flat
-        matrix = steep @ self._scaled(hessian) @ steep + flat
+        matrix = steep @ self._scaled(hessian, np.zeros(1, np.intp), np.arange(len(steep[0]))) @ steep + flat
         if not np.isfinite(matrix).all() or np.linalg.eigvalsh(matrix).min(initial=1) < _FLAT:
             return False
-        self._set_covariance(np.linalg.inv(matrix) - flat)
+        factor = self._kept / self._scale
+        self.covariance[:, :-1, :-1] = (np.linalg.inv(matrix) - flat) * factor[:, :, None] * factor[:, None, :]
         return True
 
     def inflated(self, c_hat: float) -> Floats:
@@ -123,26 +126,22 @@ class Uncertainty:
         gradient = gradient / np.maximum(np.abs(gradient).max(axis=0), 1e-300)
         return known & (_quadratic(self._flat, gradient, quantity.columns) <= _IN_FLAT)
 
-    def _scaled(self, matrix: Floats) -> Floats:
-        """On a unit scale, with the coefficients that are left out standing apart."""
-        factor = self._kept / self._scale
+    def _scaled(self, matrix: Floats, members: Ints, columns: Ints) -> Floats:
+        """A block of matrices on a unit scale, with the coefficients that are left out standing apart."""
+        factor = (self._kept / self._scale)[members][:, columns]
         scaled: Floats = matrix * factor[:, :, None] * factor[:, None, :]
-        np.einsum("bii->bi", scaled)[~self._kept] = 1
+        np.einsum("bii->bi", scaled)[factor == 0] = 1
         return scaled
-
-    def _set_covariance(self, inverse: Floats) -> None:
-        factor = self._kept / self._scale
-        self.covariance = _padded(inverse * factor[:, :, None] * factor[:, None, :])
 
 
 def observed_information(likelihood: Likelihood, theta: Floats, size: Floats) -> Floats:
     """Minus the Hessian at one θ, by differences of the analytic score; one-sided at a bound."""
     layout = likelihood.layout
     step = _STEP * np.where((layout.kind == "link") | (theta == 0), size, np.clip(np.abs(theta), 1e-3 * size, size))
+    step = np.where(layout.scales.positive, _STEP * theta, step)
     ahead, behind = np.minimum(theta + step, layout.upper), np.maximum(theta - step, layout.lower)
     points = np.concatenate([theta + np.diag(ahead - theta), theta + np.diag(behind - theta)])
-    # A few at a time: each evaluation also returns a whole information matrix.
-    scores = np.concatenate([likelihood(part).score for part in np.array_split(points, len(points) // 32 + 1)])
+    scores = likelihood(points, information=False).score
     hessian = (scores[layout.size :] - scores[: layout.size]) / (ahead - behind)[:, None]
     symmetric: Floats = (hessian + hessian.T)[None] / 2
     return symmetric
@@ -155,27 +154,21 @@ def _inside(layout: Layout, theta: Floats) -> Floats:
     return np.where((layout.kind == "link") | (layout.kind == "size"), theta, inside)
 
 
-def _emptying(likelihood: Likelihood, theta: Floats, on_bound: Bools, members: Ints | None) -> Bools:
-    layout = likelihood.layout
+def _emptying(likelihood: Likelihood, best: Maximum, on_bound: Bools, members: Ints | None) -> Bools:
+    layout, theta = likelihood.layout, best.theta
     # The usual boundary values empty nothing: a rate of death at 0, and selectivity at 1.
     names = [c.parameter for c in layout.slots.coefficients]
     harmless = [0 if name in ("M", "shedding", "dispersion") else 1 if name == "selectivity" else -1 for name in names]
-    able = on_bound & (theta != harmless)
-    emptying = np.zeros_like(on_bound)
+    emptying = on_bound & best.emptying
+    able = on_bound & (theta != harmless) & ~emptying
     if (suspects := np.flatnonzero(able.any(axis=1))).size:
         found = likelihood(theta[suspects], suspects if members is None else members[suspects], empty_weight=1e60)
-        emptying[suspects] = able[suspects] & (np.einsum("bii->bi", found.information) * layout.unit**2 > 1e40)
+        emptying[suspects] |= able[suspects] & (np.einsum("bii->bi", found.information) * layout.unit**2 > 1e40)
     return emptying
 
 
 def _rebuilt(vectors: Floats, eigenvalues: Floats) -> Floats:
     return (vectors * eigenvalues[:, None, :]) @ vectors.transpose(0, 2, 1)
-
-
-def _padded(matrices: Floats) -> Floats:
-    padded = np.zeros((len(matrices), matrices.shape[1] + 1, matrices.shape[1] + 1))
-    padded[:, :-1, :-1] = matrices
-    return padded
 
 
 def _quadratic(matrices: Floats, gradient: Floats, columns: Ints) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimation.arrays import Bools, Floats, ratio
 from estimation.layout.table import Table
-from estimation.spec.model import Model
+from estimation.spec.model import Model, split_name
 from estimation.spec.selector import Selector
 from estimation.spec.study import EffortCase, Study
 
@@ -36,15 +36,16 @@ class Calendar:
             fished = model.season_length
             segments = np.array([(1.0, 1.0)] if fished == 1 else [(fished, 1), (1 - fished, 0)], float)
             self.duration, self._effort = np.repeat(segments.T[:, :, None], len(self), axis=2)
+        rule = model.season_rule if study.dated else None
+        wheres = [case.where for cases in self._cases.values() for case in cases]
+        wheres += [window.where for window in (*study.season, *(rule.fixed if rule else ()))]
+        names = [*(name for where in wheres for name in where), *map(split_name, rule.by if rule else ())]
+        self.dimensions = list(dict.fromkeys(names))
+        """The dimensions that effort or the season is said to vary with."""
         self._by_time = self._effort_by_time() if model.apportion == "time" else None
 
     def __len__(self) -> int:
         return len(self.ids)
-
-    @property
-    def dimensions(self) -> list[str]:
-        """The dimensions that effort varies with."""
-        return list(dict.fromkeys(name for cases in self._cases.values() for c in cases for name in c.where))
 
     def year_lengths(self) -> dict[int, float]:
         years, year = np.unique(self.year.astype(int), return_inverse=True)

@@ -6,8 +6,8 @@ from enum import IntEnum
 import numpy as np
 
 from estimation.arrays import Floats, Ints, among, group_rows
-from estimation.layout.calendar import Calendar
 from estimation.layout.table import FULLY_MIXED, Table
+from estimation.layout.timeline import Timeline
 from estimation.spec.dimensions import Dimensions
 from estimation.spec.model import Model
 from estimation.spec.selector import CHANNEL_DIMENSIONS
@@ -42,16 +42,17 @@ APPLIES_TO = {
 
 
 class Contexts:
-    """The contexts of a study under a model, and for each kind of track a grid of their numbers.
+    """The contexts of a study under a model, and a grid of their numbers for the tags and the cohorts.
 
     Grids are (rows, periods), with −1 where a row has not started. Contexts are also told apart by
     the dimensions in `also`.
     """
 
     def __init__(
-        self, study: Study, model: Model, dimensions: Dimensions, calendar: Calendar, also: Sequence[str] = ()
+        self, study: Study, model: Model, dimensions: Dimensions, timeline: Timeline, also: Sequence[str] = ()
     ) -> None:
-        self.study, self.model, self.dimensions, self.calendar = study, model, dimensions, calendar
+        self.study, self.model, self.dimensions, self.timeline = study, model, dimensions, timeline
+        self.calendar = calendar = timeline.calendar
         used = ["year", "period", *model.dimensions(*model.parameters), *calendar.dimensions, *also]
         self.names = [name for name in dict.fromkeys(used) if name not in CHANNEL_DIMENSIONS]
         self._yearly = self._yearly_covariates()
@@ -62,8 +63,8 @@ class Contexts:
         self.releases = self._releases()
         self.start = self.releases["period"].astype(np.intp)
         self.recruited = self._recruited()
-        self.tag_role, waiting_role = self._tag_roles()
-        self.tags = self._add(self.releases, self.tag_role)
+        tag_role, waiting_role = self._tag_roles()
+        self.tags = self._add(self.releases, tag_role)
         self.waiting = self._add(self.releases, waiting_role)
         self.cohort_starts, self.cohort_of_catch, cohort_role = self._cohorts()
         self.cohorts = self._add(self.cohort_starts, cohort_role)
@@ -117,9 +118,9 @@ class Contexts:
         return Table.of_points(self.dimensions, points, np.zeros(len(points), np.intp))
 
     def _releases(self) -> Table:
-        """The releases that hold any tags, each at the moment of release."""
-        source = np.flatnonzero([release.count > 0 for release in self.study.releases])
-        rows = [self.study.releases[n] for n in source]
+        """The batches that hold any tags, each at the moment of release."""
+        source = self.timeline.sources
+        rows = [self.study.releases[n] for n in source.tolist()]
         table = Table.of_points(self.dimensions, [row.groups for row in rows], source)
         for name in {name for row in rows for name in row.covariates}:
             table.columns[name] = np.array([row.covariates.get(name, np.nan) for row in rows])
@@ -145,13 +146,18 @@ class Contexts:
         return recruited
 
     def _tag_roles(self) -> tuple[Ints, Ints]:
-        at_large = np.arange(len(self.calendar)) - self.start[:, None]
-        fished = np.where(at_large < self.model.mixing_periods, Role.MIXING, Role.FISHED)
+        timeline, period = self.timeline, np.arange(len(self.calendar))
+        at_large, mixed = period - self.start[:, None], self.start + self.model.mixing_periods
+        if self.model.mixing_days:
+            mixed[:] = len(period)
+            np.minimum.at(mixed, timeline.batch[timeline.kept], timeline.step_period[timeline.entry_step[timeline.kept]])
+        fished = np.where(period < mixed[:, None], Role.MIXING, Role.FISHED)
         fished[self.recruited == 0] = Role.INERT
         waiting = np.where(self.recruited < 1, Role.UNRECRUITED, Role.INERT)
         for role in (fished, waiting):
             if self.model.max_at_large is not None:
                 role[at_large > self.model.max_at_large] = Role.INERT
+            role[:, timeline.periods :] = Role.INERT
             role[at_large < 0] = Role.ABSENT
         waiting[self.recruited[:, 0] == 1] = Role.ABSENT
         return fished, waiting

@@ -1,22 +1,25 @@
 """The layout: everything about a study and a model that does not change while fitting."""
 
 import math
-from functools import cached_property
+from collections.abc import Iterator
 
 import numpy as np
 
-from estimation.arrays import Bools, Floats, Ints, among, group_rows
+from estimation.arrays import Bools, Floats, Ints, among
 from estimation.errors import Fault, InvalidInput
-from estimation.families import FAMILIES, Season
+from estimation.layout import arrays
+from estimation.layout.arrays import ONE, UNKNOWN, ZERO, Scales, Strata, Terms
 from estimation.layout.calendar import Calendar
 from estimation.layout.contexts import APPLIES_TO, Contexts, Role
-from estimation.layout.frame import Frame
+from estimation.layout.days import Days, why_dates_are_unused
+from estimation.layout.pools import Nodes, Rates
 from estimation.layout.rules import Resolver
-from estimation.layout.slots import UNKNOWN, Coefficient, Slot, Slots
+from estimation.layout.season import EstimatedSeason, KnownSeason, Season
+from estimation.layout.slots import Coefficient, Slot, Slots
 from estimation.layout.suitability import unsuitable
 from estimation.layout.table import Table
-from estimation.layout.tracks import Inflow, Tracks
-from estimation.limits import check_study_size
+from estimation.layout.timeline import Purpose, Timeline
+from estimation.limits import check_size, check_study_size
 from estimation.results import Notice
 from estimation.spec.dimensions import Dimensions, listed
 from estimation.spec.model import Model
@@ -25,80 +28,76 @@ from estimation.spec.selector import CHANNEL_DIMENSIONS
 from estimation.spec.study import Study
 
 # An estimate that runs away is stopped this many units out, and reported as having no finite value.
-_CEILINGS = {"rate": 1e3, "size": 1e15, "link": 50.0}
+_CEILINGS = {"rate": 1e3, "size": 1e15, "link": 50.0, "season": 1e3}
+# A season's shares are held to a sum of 1 within this error, which is far below that of any F.
+_SEASON_TOTAL_SE = 1e-3
 
 
 class Layout:
     """Raises `InvalidInput`, with paths under `study` and `model`, if the two do not suit each other."""
 
-    def __init__(self, study: Study, model: Model) -> None:
+    def __init__(self, study: Study, model: Model, purpose: Purpose = "fit") -> None:
         self.study, self.model = study, model
-        self.family = FAMILIES[model.family]
         self.parameters = PARAMETERS[model.family]
         check_study_size(study, ("study",))
         dimensions = Dimensions(study)
         _refuse(list(unsuitable(study, model, dimensions)))
-        if not any(release.count for release in study.releases):
-            raise InvalidInput([Fault(("study", "releases"), "No tags were released, so nothing can be fitted")])
         self.calendar = Calendar(study, model)
-        self.contexts = contexts = Contexts(study, model, dimensions, self.calendar)
+        unused = why_dates_are_unused(study, model, self.calendar) if study.dated else None
+        if study.dated and purpose == "periods":
+            unused = unused or "Another of the models cannot use them"
+        self.timeline = (Days if study.dated and not unused else Timeline)(study, model, self.calendar, purpose)
+        self.days = self.timeline if isinstance(self.timeline, Days) else None
+        if not self.timeline.kept.any():
+            when = " in time to be seen" if self.timeline.count.any() else ""
+            raise InvalidInput([Fault(("study", "releases"), f"No tags were released{when}, so nothing can be fitted")])
+        if model.mixing_days and not self.days:
+            why = unused or "The study has no dates"
+            _refuse([Fault(("mixing_days",), f"{why}, so days cannot be counted. Use 'mixing_periods'")])
+        self.contexts = contexts = Contexts(study, model, dimensions, self.timeline)
         self.channels = len(contexts.channels)
         self.harvested = contexts.channels["fate"] == dimensions["fate"].code("harvested")
-        self.released = np.array([study.releases[n].count for n in contexts.releases.source], float)
+        self.released = np.bincount(self.timeline.batch + 1, self.timeline.count)[1:]
+        """By batch."""
 
         resolver = Resolver(model, contexts.name_source)
         self.notices = resolver.notices
         cells = contexts.table.crossed(contexts.channels)
-        self._planted = np.zeros(0, np.intp)
+        self.planted: Ints = np.zeros(0, np.intp)
+        """The slot of each row of planted tags, if they are in the likelihood."""
         # Rows are reported in the order in which the model gives its parameters.
         names = dict.fromkeys([*model.parameters, "retention", "abundance"])
-        assigned = {name: self._assign(resolver, name, cells) for name in names}
-        _refuse(resolver.faults)
-        retention, abundance = assigned.pop("retention"), assigned.pop("abundance")
-        self.context_slots = assigned
-        self.context_season = self._season(cells)
+        self.context_slots = {name: self._assign(resolver, name, cells) for name in names}
+        retention, self.abundance = self.context_slots.pop("retention")[0], self.context_slots.pop("abundance")[0]
         self.dispersion = self._add_dispersion(resolver)
+        self.season = self._season(resolver, cells, purpose) if self.days and self.days.by_day else None
+        _refuse(resolver.faults)
         self.slots = Slots(resolver.slots, resolver.coefficients)
         self.size = self.slots.size
+        self.rates = self._rates(cells)
         self._set_bounds()
 
-        state = self._make_states()
-        self.planted = Frame(self.slots, {"reporting": self._planted[None]}) if self._planted.size else None
-        self.tags, self.track_of_release = self._tag_tracks(state, retention[0])
-        self.track_total = np.bincount(self.track_of_release, self.released)
-        self.share_of_track = self.released / self.track_total[self.track_of_release]
-        self.planted_counts = np.array([row.planted for row in study.planted_tags], float)[:, None]
-        self.catch_cvs = np.array([row.cv for row in study.catches], float)[:, None]
-        self.cohorts: Tracks | None = None
-        if len(contexts.cohort_starts):
-            self.cohorts = self._tracks(state[contexts.cohorts], np.ones(len(abundance[0])), abundance[0])
-        self._note_unused_data()
-        if missing := self.calendar.missing_years():
-            message = (
-                f"The calendar skips {listed(missing)}, so no time passes there and nothing dies. Give every year a "
-                "period. For a year whose returns were not collected, fix reporting at 0."
-            )
-            self.notices.append(Notice(code="missing_years", message=message))
+        self.nodes = Nodes(contexts, self.rates, retention)
+        family = getattr(arrays, model.family.upper())
+        dispersion = -1 if self.dispersion is None else int(self.slots.of("dispersion")[0])
+        self.strata, self.mixing, self.pools = self.nodes.build(family, self.abundance, dispersion)
+        self.width = self.width_of(self.strata)
+        self.measured = np.flatnonzero([c.measured is not None for c in self.slots.coefficients])
+        """The columns that have an outside estimate."""
+        self.terms = self._terms()
+        self.partial = self._partial()
+        """For each slot, whether it is an estimated F whose tags saw only part of its year or period."""
+        self.notices += self._notices(unused)
 
     def channel(self, fate: str | None, component: object) -> int:
         components = [str(label) for label in self.study.components]
         position = components.index(str(component)) if components else 0
         return (self.study.fates.index(fate) if fate else 0) * max(len(components), 1) + position
 
-    @cached_property
-    def catch_cells(self) -> tuple[Ints, Ints]:
-        """For each catch row, its step among the cohorts and its channel."""
-        assert self.cohorts is not None
-        rows = self.study.catches
-        period = np.array([self.calendar.position[str(row.period)] for row in rows])
-        channel = np.array([self.channel("harvested", row.component) for row in rows])
-        return self.cohorts.step(self.contexts.cohort_of_catch, period), channel
-
-    @cached_property
-    def measured(self) -> tuple[Ints, Floats]:
-        """The columns that have an outside estimate, and its standard error."""
-        errors = {n: c.measured.se for n, c in enumerate(self.slots.coefficients) if c.measured}
-        return np.array(list(errors), np.intp), np.array(list(errors.values()), float)
+    def term(self, kind: int) -> tuple[Ints, Floats]:
+        """The places and sizes of one kind of `terms`."""
+        mine = self.terms.kind == kind
+        return self.terms.place[mine], self.terms.size[mine]
 
     def data_used(self) -> dict[str, object]:
         """Likelihoods can be compared only where all of these agree."""
@@ -106,13 +105,26 @@ class Layout:
         outside = [(c.parameter, c.measured.estimate, c.measured.se) for c in self.slots.coefficients if c.measured]
         return {
             "the periods that they fit": self.model.fits(at_large).tolist(),
-            "their use of planted tags": self.planted is None,
-            "their use of catches": self.cohorts is None,
+            "their 'mixing_days'": self.model.mixing_days,
+            "their use of dates": self.days and self.days.step_edges.tolist(),
+            "their use of planted tags": len(self.planted),
+            "their use of catches": not len(self.abundance),
             "their outside estimates": sorted(outside),
         }
 
+    def width_of(self, strata: Strata) -> int:
+        """No stratum depends on more coefficients than this."""
+        slots = np.sort(strata.slots, axis=1)
+        width = (self.slots.links.terms[slots] * (np.diff(slots, prepend=-1) != 0)).sum(axis=1)
+        if isinstance(self.season, EstimatedSeason):
+            bins = self.season.bin[self.season.year, self.season.day_of_year][strata.when]
+            width += self.channels * (bins[strata.stop - 1] - bins[np.minimum(strata.first, len(bins) - 1)] + 1).clip(0)
+        widest = max(min(int(width.max(initial=0)), self.size), 1)
+        check_size("derivatives", widest * strata.row.size, ("model", "parameters"))
+        return widest
+
     def _assign(self, resolver: Resolver, name: str, cells: Table) -> Ints:
-        """A parameter's slots, as (channels or 1, contexts), or by release or cohort."""
+        """A parameter's slots, as (channels or 1, contexts), or by batch or cohort."""
         contexts, parameter = self.contexts, self.parameters.get(name) or PARAMETERS["instantaneous"][name]
         if parameter.scope in ("release", "cohort"):
             starts = contexts.releases if parameter.scope == "release" else contexts.cohort_starts
@@ -127,114 +139,127 @@ class Layout:
             table = Table.stacked([table, contexts.planted()])
             needed = np.append(needed, np.ones(len(self.study.planted_tags), bool))
         slots = resolver.assign(parameter, table, needed)
-        self._planted = slots[len(role) :]
+        self.planted = slots[len(role) :]
         return slots[: len(role)].reshape(repeats, -1)
-
-    def _season(self, cells: Table) -> Season:
-        role = self.contexts.role
-        effort, unmatched = self.calendar.effort(cells)
-        effort = effort.reshape(len(effort), self.channels, -1)
-        # Letting an animal go takes its tag, but leaves it in its cohort.
-        effort[:, ~self.harvested[:, None] & (role == Role.COHORT)] = 0
-        fished = np.tile(among(role, APPLIES_TO["F"]), self.channels)
-        if "F" in self.parameters and (rows := np.flatnonzero(unmatched & fished)).size:
-            where = cells.point(rows[0], dict.fromkeys(["period", *self.calendar.dimensions]))
-            message = (
-                f"No effort case matches {where}, so the segment's duration stands in for its effort. "
-                "If that is not meant, end the list with a case that has no 'where'."
-            )
-            self.notices.append(Notice(code="default_effort", message=message))
-        duration = self.calendar.duration[:, self.contexts.table["period"].astype(np.intp)]
-        return Season(effort[..., None], duration[:, None, :, None])
 
     def _add_dispersion(self, resolver: Resolver) -> int | None:
         if self.model.likelihood == "multinomial":
             return None
         unit = 1 / max(float(self.released.mean()), 1)
         column = resolver.add_value(Coefficient("dispersion", {}, 0, math.inf, unit=unit))
-        resolver.slots.append(Slot(terms=((column, 1),), parameter="dispersion", at={}))
+        resolver.add_slot(Slot(terms=((column, 1),), parameter="dispersion", at={}))
         return column
+
+    def _season(self, resolver: Resolver, cells: Table, purpose: Purpose) -> Season:
+        assert self.days
+        rule = self.model.season_rule
+        if purpose == "truth" or (rule and rule.fixed) or not self.days.dated_periods.any():
+            return KnownSeason(self.days, cells, (rule and rule.fixed) or self.study.season)
+        fished = np.tile(self.contexts.role == Role.FISHED, self.channels)
+        return EstimatedSeason(self.days, self.study, cells, fished, rule.by if rule else None, resolver)
+
+    def _rates(self, cells: Table) -> Rates:
+        role, channels, given = self.contexts.role, self.channels, self.context_slots
+        slots = np.empty((3 * channels + 2, len(role) + 1), np.intp)
+        places = (("F",), ("selectivity",), ("reporting", "recovery"), ("M", "survival"), ("shedding",))
+        for part, names in zip(np.split(slots, np.cumsum([channels] * 3 + [1])), places, strict=True):
+            name = next((name for name in names if name in self.parameters), names[0])
+            part[...] = ONE if (self.parameters.get(name) or PARAMETERS["instantaneous"][name]).idle else ZERO
+            if name in given:
+                part[:, :-1] = given[name]
+        # Letting an animal go takes its tag, but leaves it in its cohort.
+        slots[:channels, :-1][~self.harvested[:, None] & (role == Role.COHORT)] = ZERO
+        if self.season:
+            row, effort, season = self.season.row, self.season.effort, self.season.slots
+        else:
+            by_segment, unmatched = self.calendar.effort(cells)
+            row, effort, season = np.arange(len(cells)), by_segment.T, np.full(by_segment.T.shape, ONE)
+            missed = np.flatnonzero(unmatched & np.tile(among(role, APPLIES_TO["F"]), channels))
+            if "F" in self.parameters and len(missed):
+                where = cells.point(missed[0], dict.fromkeys(["period", *self.calendar.dimensions]))
+                message = (
+                    f"No effort case matches {where}, so the segment's duration stands in for its effort. "
+                    "If that is not meant, end the list with a case that has no 'where'."
+                )
+                self.notices.append(Notice(code="default_effort", message=message))
+        row = np.vstack([row.reshape(channels, -1).T, np.zeros(channels, np.intp)])
+        return Rates(*map(np.ascontiguousarray, (slots.T, row, effort, season)))
 
     def _set_bounds(self) -> None:
         """The box that the optimiser stays in, and the unit of each coefficient."""
         self.slot_unit = np.ones(len(self.slots.slots))
-        if "F" in self.context_slots:
+        coefficients, links = self.slots.coefficients, self.slots.links
+        if "F" in self.context_slots and not self.season:
             # With absolute effort F is a catchability, and an ordinary value may be 1e-6.
-            effort, duration = (part.sum(axis=0)[..., 0] for part in self.context_season)
-            intensity = np.zeros_like(self.slot_unit)
-            slot = np.broadcast_to(self.context_slots["F"], effort.shape)
-            np.maximum.at(intensity, slot, effort / np.where(duration > 0, duration, 1))
+            duration = self.calendar.duration.sum(axis=0)[self.contexts.table["period"].astype(np.intp), None]
+            effort, intensity = self.rates.effort.sum(axis=1)[self.rates.row[:-1]], np.zeros_like(self.slot_unit)
+            np.maximum.at(intensity, self.rates.slots[:-1, : self.channels], effort / np.where(duration, duration, 1))
             scaled = (intensity > 30) | ((intensity > 0) & (intensity < 0.03))
             scaled[: UNKNOWN + 1] = False
             self.slot_unit[scaled] = 1 / intensity[scaled]
-            for n in np.flatnonzero(scaled & (self.slots.link == 0) & (self.slots.columns[0] < self.size)):
-                self.slots.coefficients[self.slots.columns[0, n]].unit = self.slot_unit[n]
-        coefficients = self.slots.coefficients
-        self.unit = np.array([c.unit for c in coefficients], float)
-        self.kind = np.array([self._kind(c) for c in coefficients], str)
-        ceiling = np.array([_CEILINGS.get(kind, 1.0) for kind in self.kind]) * self.unit
-        self.natural_lower = np.array([c.lower for c in coefficients], float)
-        self.natural_upper = np.array([c.upper for c in coefficients], float)
-        self.lower = np.where(np.isinf(self.natural_lower), -ceiling, self.natural_lower)
-        self.upper = np.where(np.isinf(self.natural_upper), np.maximum(self.lower, 0) + ceiling, self.natural_upper)
+            for n in np.flatnonzero(scaled & (links.link == arrays.IDENTITY) & (links.terms > 0)):
+                coefficients[links.columns[n, 0]].unit = self.slot_unit[n]
+        kinds = {name: parameter.kind for name, parameter in self.parameters.items()} | {"season": "season"}
+        named = ["link" if c.term else kinds.get(c.parameter, "rate") for c in coefficients]
+        self.kind = np.array(named, str)
+        numbers = [(c.unit, c.lower, c.upper, _CEILINGS.get(kind, 1)) for c, kind in zip(coefficients, named, strict=True)]
+        self.unit, self.natural_lower, self.natural_upper, ceiling = np.array(numbers, float).reshape(-1, 4).T.copy()
+        self.lower = np.where(np.isinf(self.natural_lower), -ceiling * self.unit, self.natural_lower)
+        highest = np.maximum(self.lower, 0) + ceiling * self.unit
+        self.upper = np.where(np.isinf(self.natural_upper), highest, self.natural_upper)
+        self.scales = Scales(self.unit, self.kind == "link", self.kind == "season")
 
-    def _kind(self, coefficient: Coefficient) -> str:
-        if coefficient.term:
-            return "link"
-        return self.parameters[coefficient.parameter].kind if coefficient.parameter in self.parameters else "rate"
+    def _terms(self) -> Terms:
+        study, links = self.study, self.slots.links
+        rows = [(arrays.BINOMIAL, slot, study.planted_tags[n].planted) for n, slot in enumerate(self.planted.tolist())]
+        for column in self.measured.tolist():
+            outside = self.slots.coefficients[column].measured
+            rows.append((arrays.NORMAL, int((links.columns[:, 0] == column).argmax()), outside.se if outside else 0))
+        for catch, cohort in zip(study.catches, self.contexts.cohort_of_catch.tolist(), strict=False):
+            first = self.pools.first[len(self.nodes.total) + cohort]
+            node = first + (self.calendar.position[str(catch.period)] - self.nodes.period[first]) * self.nodes.states
+            rows.append((arrays.CATCH, node * self.channels + self.channel("harvested", catch.component), catch.cv))
+        if isinstance(self.season, EstimatedSeason):
+            rows += [(arrays.SEASON_SHARE, slot, 1) for slot, _, _ in self.season.shares]
+            rows += [(arrays.SEASON_TOTAL, slot, _SEASON_TOTAL_SE) for slot in self.season.totals]
+        kind, place, size = np.array(rows, float).reshape(-1, 3).T
+        return Terms(kind.astype(np.intp), place.astype(np.intp), size.copy(), np.zeros(len(rows)))
 
-    def _make_states(self) -> Ints:
-        """Merge the contexts that have the same slots and season. The last entry keeps −1 as −1."""
-        role = self.contexts.role
-        kept = np.flatnonzero(role != Role.ANIMAL)
-        effort, duration = (part[:, :, kept] for part in self.context_season)
-        tables = {name: slots[:, kept] for name, slots in self.context_slots.items()}
-        keys = np.concatenate([*tables.values(), *effort[..., 0], *duration[..., 0]])
-        first, group = group_rows(list(keys), len(kept))
-        self.frame = Frame(self.slots, {name: slots[:, first] for name, slots in tables.items()})
-        self.season = Season(effort[:, :, first], duration[:, :, first])
-        self.states = len(first)
-        state = np.full(len(role) + 1, -1)
-        state[kept] = group
-        return state
+    def _partial(self) -> Bools:
+        partial = np.zeros(len(self.slots.slots), bool)
+        if self.days:
+            batch, period = np.nonzero(np.append(self.contexts.role == Role.FISHED, False)[self.contexts.tags])
+            slots = self.rates.slots[self.contexts.tags[batch, period], : self.channels]
+            partial[self.days.seen_in_part(batch.repeat(self.channels), period.repeat(self.channels), slots.ravel())] = True
+        return partial & (self.slots.links.terms > 0)
 
-    def _tag_tracks(self, state: Ints, retention: Ints) -> tuple[Tracks, Ints]:
-        """Releases with the same future are one multinomial, so they share a track."""
-        contexts = self.contexts
-        states, waiting = state[contexts.tags], state[contexts.waiting]
-        alone = self.model.mixing_periods or self.dispersion is not None
-        futures = np.column_stack([retention, states, waiting])
-        track_of_future: dict[object, int] = {}
-        track = np.empty(len(states), np.intp)
-        for n in np.argsort(contexts.start, kind="stable").tolist():
-            track[n] = track_of_future.setdefault(n if alone else futures[n].tobytes(), len(track_of_future))
-        first = np.unique(track, return_index=True)[1]
-        size = np.bincount(track, self.released)
-        late = waiting[first, -1] >= 0
-        tags = self._tracks(states[first], size * ~late, retention[first])
-        if late.any():
-            source = self._tracks(waiting[first[late]], size[late], retention[first[late]], tags.cuts)
-            share = np.diff(contexts.recruited[first[late]], axis=1, prepend=0)[source.track, source.period]
-            joins = np.flatnonzero(share)
-            into = tags.step(np.flatnonzero(late)[source.track[joins]], source.period[joins])
-            tags.inflow = Inflow(source, joins, into, share[joins])
-        return tags, track
-
-    def _tracks(self, states: Ints, size: Floats, initial: Ints, cuts: list[int] | None = None) -> Tracks:
-        return Tracks(states, size, Frame(self.slots, {"initial": initial[None]}), self.frame, self.size, cuts)
-
-    def _note_unused_data(self) -> None:
+    def _notices(self, dates_unused: str | None) -> Iterator[Notice]:
         unused = {
-            "catches": (self.cohorts, "Give 'abundance' a rule in an instantaneous model to use them."),
+            "catches": (self.abundance, "Give 'abundance' a rule in an instantaneous model to use them."),
             "planted_tags": (self.planted, "They inform 'reporting', which this family does not have."),
         }
-        for table, (part, advice) in unused.items():
-            if getattr(self.study, table) and part is None:
+        for table, (slots, advice) in unused.items():
+            if getattr(self.study, table) and not len(slots):
                 message = f"The study's {table.replace('_', ' ')} are not in the likelihood. {advice}"
-                self.notices.append(Notice(code="unused_data", message=message))
-        if self.model.recruitment and self.tags.inflow is None:
-            message = "'recruitment' picks no release of this study. Check its 'where'."
-            self.notices.append(Notice(code="unused_rule", message=message))
+                yield Notice(code="unused_data", message=message)
+        if self.model.recruitment and self.nodes.states == 1:
+            yield Notice(code="unused_rule", message="'recruitment' picks no release of this study. Check its 'where'.")
+        if missing := self.calendar.missing_years():
+            message = (
+                f"The calendar skips {listed(missing)}, so no time passes there and nothing dies. Give every year a "
+                "period. For a year whose returns were not collected, fix reporting at 0."
+            )
+            yield Notice(code="missing_years", message=message)
+        if dates_unused:
+            message = (
+                f"{dates_unused}, so the dates are not used. Every tag counts as let go at its period's start, and "
+                "the last period as whole; where that is far from true, so are the estimates. An instantaneous "
+                "model without 'season_length' uses the dates."
+            )
+            yield Notice(code="dates_unused", message=message)
+        elif self.model.season and not self.season:
+            message = "'season' has no effect, since the study has no dates or gives its own efforts."
+            yield Notice(code="unused_rule", message=message)
 
 
 def _refuse(faults: list[Fault]) -> None:

@@ -7,8 +7,9 @@ import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints, group_rows
 from estimation.errors import Fault, Path
-from estimation.layout.slots import ONE, UNKNOWN, ZERO, Coefficient, Link, Slot
-from estimation.layout.table import FULLY_MIXED, At, Table
+from estimation.layout.arrays import LOG, LOGIT, ONE, UNKNOWN, ZERO
+from estimation.layout.slots import Coefficient, Slot
+from estimation.layout.table import FULLY_MIXED, At, Beside, Table
 from estimation.limits import check_size
 from estimation.results import Notice
 from estimation.spec.dimensions import listed
@@ -42,7 +43,8 @@ class Resolver:
             picked = left & cells.matches(rule.where)
             left &= ~picked
             if (picked & needed).any():
-                slot[picked] = self._apply(parameter, rule, path, cells.take(picked), needed[picked], names)
+                beside = _beside(rule, cells, needed & picked, needed & ~picked, names)
+                slot[picked] = self._apply(parameter, rule, path, cells.take(picked), needed[picked], names, beside)
             else:
                 self.notices.append(_unused(path))
         if (left & needed).any():
@@ -56,11 +58,15 @@ class Resolver:
         self.coefficients.append(coefficient)
         return len(self.coefficients) - 1
 
+    def add_slot(self, slot: Slot) -> int:
+        self.slots.append(slot)
+        return len(self.slots) - 1
+
     def _apply(
-        self, parameter: Parameter, rule: Rule, path: Path, cells: Table, needed: Bools, names: list[str]
+        self, parameter: Parameter, rule: Rule, path: Path, cells: Table, needed: Bools, names: list[str], beside: Beside
     ) -> Ints:
-        by = [self._levels(s, (*path, "by", n), cells, needed) for n, s in enumerate(rule.by)]
-        effects = [self._levels(s, (*path, "effects", n), cells, needed) for n, s in enumerate(rule.effects)]
+        by = [self.levels(s, (*path, "by", n), cells, needed) for n, s in enumerate(rule.by)]
+        effects = [self.levels(s, (*path, "effects", n), cells, needed) for n, s in enumerate(rule.effects)]
         slopes = [self._covariate(name, path, cells, needed) for name in rule.slopes]
         keys = np.array([*by, *effects, *slopes]).reshape(-1, len(cells))
         if np.isnan(keys[:, needed]).any():
@@ -68,19 +74,14 @@ class Resolver:
         first, group = group_rows(list(keys), len(cells))
         check_size("rule_values", len(first), ("model", *path))
         occurs = np.bincount(group[needed], minlength=len(first)) > 0
-        described = cells.take(needed).describe(group[needed], len(first), names)
+        described = cells.take(needed).describe(group[needed], len(first), names, beside)
         ats = [at if used else None for at, used in zip(described, occurs, strict=True)]
         if rule.linked:
-            made = self._linked(parameter, rule, cells, needed, keys, first, ats)
+            made = self._linked(parameter, rule, cells, needed, keys, first, ats, beside)
         else:
             made = self._plain(parameter, rule, path, cells, keys[:, first], ats)
         check_size("parameters", len(self.coefficients), ("model", *path))
-        number = np.full(len(first), UNKNOWN)
-        for n, slot in enumerate(made):
-            if slot is not None:
-                number[n] = len(self.slots)
-                self.slots.append(slot)
-        return number[group]
+        return np.array([UNKNOWN if slot is None else self.add_slot(slot) for slot in made])[group]
 
     def _plain(
         self,
@@ -131,9 +132,10 @@ class Resolver:
         keys: Floats,
         first: Ints,
         ats: Sequence[At | None],
+        beside: Beside,
     ) -> list[Slot | None]:
         """One linear predictor for each `by` level: an intercept, contrasts with the first level, slopes."""
-        link = Link.LOGIT if parameter.kind == "probability" else Link.LOG
+        link = LOGIT if parameter.kind == "probability" else LOG
         split, sloped = len(rule.by), len(rule.by) + len(rule.effects)
         _, stratum = group_rows(list(keys[:split]), len(cells))
         made: list[Slot | None] = [None] * len(first)
@@ -141,7 +143,7 @@ class Resolver:
             inside = needed & (stratum == number)
             part = cells.take(inside)
             names = dict.fromkeys([*rule.where, *map(split_name, rule.by)])
-            [at] = part.describe(np.zeros(len(part), np.intp), 1, names)
+            [at] = part.describe(np.zeros(len(part), np.intp), 1, names, beside)
 
             def column(term: str, at: At, unit: float = 1, centre: float | None = None) -> int:
                 return self.add_value(Coefficient(parameter.name, at, -math.inf, math.inf, term, unit, centre=centre))
@@ -151,7 +153,7 @@ class Resolver:
             for effect, codes in zip(rule.effects, keys[split:sloped, inside], strict=True):
                 levels, level = np.unique(codes, return_inverse=True)
                 name = split_name(effect)
-                columns = [column(name, at | more) for more in part.describe(level, len(levels), [name])[1:]]
+                columns = [column(name, at | more) for more in part.describe(level, len(levels), [name], beside)[1:]]
                 contrasts.append(dict(zip(levels.tolist(), [None, *columns], strict=True)))
             slopes = []
             for name, values in zip(rule.slopes, keys[sloped:, inside], strict=True):
@@ -168,7 +170,7 @@ class Resolver:
                 made[n] = Slot(0, tuple(terms), link, parameter.name, ats[n], rule.start)
         return made
 
-    def _levels(self, split: Split, path: Path, cells: Table, needed: Bools) -> Floats:
+    def levels(self, split: Split, path: Path, cells: Table, needed: Bools) -> Floats:
         """Each cell's level: its own value, or the first value of its block."""
         name = split_name(split)
         codes = self._present(name, cells[name], path, cells, needed)
@@ -197,6 +199,20 @@ class Resolver:
         first, _ = group_rows([part[name] for name in names], len(part))
         more = f" and {len(first) - 1} more like it" if len(first) > 1 else ""
         return f"{part.point(first[0], names)} (as in {self.name_source(int(part.source[first[0]]))}){more}"
+
+
+def _beside(rule: Rule, cells: Table, own: Bools, others: Bools, names: list[str]) -> Beside:
+    """The values that a rule does not govern, though nothing but their own dimension keeps it from them."""
+    beside = {}
+    for name in names if rule.where or others.any() else ():
+        if cells.dimensions[name].ordered:
+            rest = {key: choice for key, choice in rule.where.items() if key != name}
+            beside[name] = cells[name][others & cells.matches(rest)]
+            if isinstance(rule.where.get(name), tuple):
+                # A list leaves out what lies between its values, even if the study has nothing there yet.
+                codes = np.unique(cells[name][own])
+                beside[name] = np.append(beside[name], codes[:-1][np.diff(codes) > 1] + 1)
+    return beside
 
 
 def _unused(path: Path) -> Notice:

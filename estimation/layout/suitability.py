@@ -6,7 +6,7 @@ from itertools import pairwise
 from estimation.errors import Fault, Path
 from estimation.spec.dimensions import Dimensions, Named, listed
 from estimation.spec.model import Model, Rule, Split, split_name
-from estimation.spec.selector import CHANNEL_DIMENSIONS
+from estimation.spec.selector import CHANNEL_DIMENSIONS, WITHIN_YEAR_DIMENSIONS
 from estimation.spec.study import Study
 
 
@@ -27,6 +27,12 @@ def unsuitable(study: Study, model: Model, dimensions: Dimensions) -> Iterator[F
         yield from dimensions.check(model.recruitment.where, ("recruitment", "where"))
         for name in model.recruitment.where.keys() & {*CHANNEL_DIMENSIONS, "at_large"}:
             yield Fault(("recruitment", "where", name), f"Recruitment picks releases, which have no {name}")
+    if season := model.season_rule:
+        yield from dimensions.check_season(season.fixed, ("season", "fixed"))
+        for n, split in enumerate(season.by):
+            yield from _split(split, ("season", n), dimensions)
+            if split_name(split) in WITHIN_YEAR_DIMENSIONS:
+                yield Fault(("season", n), f"A season spans a year, so it cannot vary by {split_name(split)}")
     if study.periods and model.season_length != 1:
         yield Fault(("season_length",), "The study's 'periods' say when it is fished; leave this option out")
     if model.family != "instantaneous" and len(study.fates) * max(len(study.components), 1) > 1:

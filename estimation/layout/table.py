@@ -15,6 +15,7 @@ from estimation.spec.selector import Point, Selector
 FULLY_MIXED = 1e9
 
 At = dict[str, Any]
+Beside = dict[str, Floats]
 
 
 class Table:
@@ -66,13 +67,16 @@ class Table:
         known = [(name, code) for name, code in codes if not np.isnan(code) and code != FULLY_MIXED]
         return ", ".join(f"{name} {self.dimensions[name].label(code)}" for name, code in known) or "every cell"
 
-    def describe(self, group: Ints, count: int, names: Iterable[str]) -> list[At]:
-        """For each group of cells, a selector that names the values it covers."""
+    def describe(self, group: Ints, count: int, names: Iterable[str], beside: Beside | None = None) -> list[At]:
+        """For each group of cells, a selector that names the values it covers.
+
+        A range never spans a value that the group lacks and other cells have, here or `beside`.
+        """
         described: list[At] = [{} for _ in range(count)]
         for name in names:
             column, dimension = self[name], self.dimensions[name]
             # NaN sorts last. A selector cannot name a missing value, so it leaves the dimension open.
-            codes = np.unique(column)
+            codes = np.unique(np.append(column, beside[name]) if beside and name in beside else column)
             labels = [dimension.label(code) for code in codes[codes != FULLY_MIXED].tolist() if code == code]
             covered: list[list[int]] = [[] for _ in range(count)]
             for pair in np.unique(group * len(codes) + np.searchsorted(codes, column)).tolist():

@@ -20,7 +20,7 @@ def cost_of(truth: Truth, costs: Costs) -> Cost:
         "tags": costs.per_tag * layout.released.sum(),
         "trips": costs.per_trip * trips,
         "vessel_days": costs.per_vessel_day * (days or 0),
-        "planted_tags": costs.per_planted_tag * layout.planted_counts.sum(),
+        "planted_tags": costs.per_planted_tag * sum(row.planted for row in study.planted_tags),
         "returns": costs.per_return * returns[~reward].sum(),
         "rewards": costs.per_reward * returns[reward].sum(),
         "observers": costs.per_observer_year and costs.per_observer_year * years * _coverage(truth),

@@ -13,6 +13,8 @@ class Performance(Labelled):
     true: float | None
     true_varies: bool
     """The truth differs between the cells of this row, and `true` is its mean over them."""
+    partial: bool = False
+    """The tags see only part of this row's time."""
     expected: float | None
     """The estimate from the expected data. It differs from `true` when the model is wrong."""
     expected_se: float | None

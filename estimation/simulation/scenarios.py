@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from estimation.spec.model import Model
 from estimation.spec.study import Release, Study
 
 Row = dict[str, Any]
+_CALENDAR = {"years", "periods", "year_start", "year_named_by"}
 REWARD, OBSERVED = "high_reward", "observed"
 
 
@@ -46,6 +48,10 @@ def applied(design: Study, truth: Model, model: Model, scenario: Scenario) -> tu
             except _Impossible as reason:
                 raise InvalidInput([Fault((field,), str(reason))]) from None
     return draft.finished()
+
+
+def _years_on(day: str | None, years: int) -> str | None:
+    return day and f"{int(day[:4]) + years:04}{day[4:].replace('-02-29', '-02-28')}"
 
 
 class _Impossible(Exception):
@@ -97,8 +103,12 @@ class _Draft:
             last = [period for period in periods if period["year"] == years[-1]]
             added = range(years[-1] + 1, years[-1] + 1 + count - len(years))
             self.design["periods"] = [period for period in periods if period["year"] in years[:count]] + [
-                period | {"id": f"{year}/{n}", "year": year} for year in added for n, period in enumerate(last, 1)
+                period | {"id": f"{year}/{n}", "year": year, "starts": _years_on(period.get("starts"), year - years[-1])}
+                for year in added
+                for n, period in enumerate(last, 1)
             ]
+        if count != len(years):
+            self.design["ends"] = _years_on(self.design.get("ends"), count - len(years))
         kept = self.periods_by_year()
         ids = {id for periods in kept.values() for id in periods}
         self.releases = self._made_in(ids)
@@ -112,7 +122,7 @@ class _Draft:
             raise _Impossible(f"The study lasts only {len(years)} years")
         last = max((n for n, periods in enumerate(years) if self._made_in(periods)), default=0)
         added = [
-            row | {"period": later[min(years[last].index(str(row["period"])), len(later) - 1)]}
+            self._moved(row, later[min(years[last].index(str(row["period"])), len(later) - 1)])
             for later in years[last + 1 : count]
             for row in self._made_in(years[last])
         ]
@@ -120,6 +130,8 @@ class _Draft:
 
     def set_trips(self, trips: int | tuple[int, ...]) -> None:
         """Each trip has one release of every kind that its year had."""
+        if any(row.get("date") for row in self.releases):
+            raise _Impossible("The design's dates say when its trips are; give each pattern as a design of its own")
         needed = trips if isinstance(trips, int) else max(trips) + 1
         if "years" in self.design and needed > 1:
             self._split_years(needed)
@@ -140,7 +152,10 @@ class _Draft:
         self.releases = releases
 
     def set_ages(self, ages: tuple[float, ...]) -> None:
-        kinds = {repr((str(row["period"]), sorted(row.get("groups", {}).items()))): row for row in self.releases[::-1]}
+        kinds = {
+            repr((str(row["period"]), row.get("date"), sorted(row.get("groups", {}).items()))): row
+            for row in self.releases[::-1]
+        }
         self.releases = [row | {"age": age} for row in reversed(kinds.values()) for age in dict.fromkeys(ages)]
 
     def set_tags(self, count: float) -> None:
@@ -207,6 +222,19 @@ class _Draft:
                 raise _Impossible("'from_coverage' needs an 'observer_coverage'")
             cv = 0.75 * 0.05**self._coverage**0.5
         self.design["catches"] = [row | {"cv": cv} for row in self.design["catches"]]
+
+    def _moved(self, row: Row, period: str) -> Row:
+        """A release in another period, at the same time of the year or else as far into that period."""
+        if not row.get("date"):
+            return row | {"period": period}
+        calendar = Study.parse({key: self.design[key] for key in self.design.keys() & _CALENDAR} | {"releases": []})
+        ids, edges = [str(label) for label, _ in calendar.calendar], calendar.period_edges
+        old, new = ids.index(str(row["period"])), ids.index(period)
+        day = date.fromisoformat(_years_on(row["date"], calendar.calendar[new][1] - calendar.calendar[old][1]) or "")
+        if not edges[new] <= day.toordinal() < edges[new + 1]:
+            into = date.fromisoformat(row["date"]).toordinal() - edges[old]
+            day = date.fromordinal(min(edges[new] + into, edges[new + 1] - 1))
+        return row | {"period": period, "date": day.isoformat()}
 
     def _made_in(self, periods: Iterable[str]) -> list[Row]:
         wanted = set(periods)

@@ -12,6 +12,7 @@ from estimation.engine.refit import batch_size
 from estimation.errors import Fault, InvalidInput
 from estimation.fitting import ModelLike, StudyLike
 from estimation.inference.bootstrap import KEPT_VALUES
+from estimation.layout.layout import Layout
 from estimation.limits import check_size
 from estimation.progress import Progress, ProgressCallback
 from estimation.results import ModelSource, Notice, Source
@@ -92,7 +93,7 @@ class Simulation:
     def chunks(self, progress: ProgressCallback) -> list[Chunk]:
         self._progress = Progress(progress)
         replicates = self.options.replicates
-        entries = sum((len(t.layout.tags.state) + 20) * (t.layout.size + 1) for t in self.trials)
+        entries = sum(_entries(trial.layout) for trial in self.trials)
         size = max(_CHUNK_ENTRIES // entries, -(-replicates // _MOST_CHUNKS), 1)
         kept = KEPT_VALUES // sum(len(trial.labels) for trial in self.trials)
         return [
@@ -107,7 +108,7 @@ class Simulation:
         data, other = (np.random.default_rng([self.options.seed, stream, chunk["number"]]) for stream in (2, 4))
         sums = [Tally.empty(len(trial.labels)).packed() for trial in trials]
         kept: list[list[Floats]] = [[np.zeros((len(trial.labels), 0))] for trial in trials]
-        for first in range(0, count, size := min(batch_size(trial.layout) for trial in trials)):
+        for first in range(0, count, size := 1 if self.truth.layout.days else min(batch_size(t.layout) for t in trials)):
             drawn = self.truth.sampler.draw(data, min(size, count - first))
             tallies, values, criteria = zip(*(trial.run(drawn, other, report) for trial in trials), strict=True)
             best = np.where(np.isfinite(criteria).any(axis=0), np.argmin(np.round(criteria, 3), axis=0), -1)
@@ -172,6 +173,12 @@ class Simulation:
         if self.options.dispersion:
             message = "Expected errors and power leave out the dispersion. Use the simulated 'sd' and 'power'."
             yield Notice(code="expected_without_dispersion", message=message)
+
+
+def _entries(layout: Layout) -> int:
+    """A measure of a replicate's work. Seeds reproduce only while it stays the same."""
+    steps = len(layout.timeline.step_period) - layout.nodes.entry_step
+    return (int(steps.sum()) + 20) * (layout.size + 1)
 
 
 def check(**request: Any) -> None:

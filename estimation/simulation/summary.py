@@ -28,7 +28,7 @@ def summarised(trial: Trial, tally: Tally, values: Floats, selecting: bool) -> M
         rows = _ROWS.validate_python(_rows(trial, tally, values))
         powers = list(_powers(trial, tally, rows))
     known = CoefficientValues(layout, np.arange(layout.size)).errors(trial.expected.theta, uncertainty).identifiable
-    columns = np.flatnonzero(known[:, 0] & ~uncertainty.emptying[0])
+    columns = np.flatnonzero(known[:, 0] & ~uncertainty.emptying[0] & ~layout.scales.positive)
     condition, matrix = conditioning(layout, uncertainty, columns), covariance(layout, uncertainty, columns, 1)
     replicates, converged = int(tally.replicates[0]), int(tally.converged[0])
     estimates = rows[: len(layout.slots.reported)]
@@ -97,7 +97,7 @@ def _rows(trial: Trial, tally: Tally, values: Floats) -> list[dict[str, Any]]:
         }
         rows.append(
             {"parameter": label.parameter, "at": label.at, "status": status, "quantiles": quantiles}
-            | {"true_varies": bool(trial.true_varies[r])}
+            | {"true_varies": bool(trial.true_varies[r]), "partial": label.partial}
             | {name: int(count) for name, count in counts.items()}
             | dict(zip(figures, numbers[r], strict=True))
         )

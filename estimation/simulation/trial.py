@@ -11,11 +11,13 @@ from estimation.engine.data import Counts, Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.refit import refit
 from estimation.engine.search import search
+from estimation.engine.season import log_prior
 from estimation.errors import Fault, InvalidInput
 from estimation.inference.derived import Derived
 from estimation.inference.lookup import common_contexts
 from estimation.inference.quantities import CurveMidpoints, ParameterValues, Quantities
 from estimation.inference.uncertainty import Uncertainty
+from estimation.layout.arrays import NORMAL
 from estimation.layout.layout import Layout
 from estimation.progress import Progress
 from estimation.simulation.contrasts import Contrasts
@@ -41,17 +43,24 @@ class Trial:
     def __init__(self, truth: Truth, model: Model, options: SimulationOptions, progress: Progress) -> None:
         self.options = options
         self.z = float(ndtri((1 + options.confidence) / 2))
-        self.layout = layout = Layout(truth.layout.study, model)
-        if (layout.cohorts and not truth.layout.cohorts) or (layout.planted and not truth.layout.planted):
-            lacking = "abundance" if layout.cohorts and not truth.layout.cohorts else "reporting"
+        self.layout = layout = Layout(truth.layout.study, model, "replicates" if truth.layout.days else "periods")
+        no_catches = len(layout.abundance) > len(truth.layout.abundance)
+        if no_catches or len(layout.planted) > len(truth.layout.planted):
+            lacking = "abundance" if no_catches else "reporting"
             raise InvalidInput(
                 [Fault(("model", "parameters", lacking), f"The truth has no {lacking} to draw data from")]
             )
-        values, derived = ParameterValues(layout), Derived(layout)
+        values = ParameterValues(layout)
         contexts = common_contexts(layout, [model, truth.layout.model])
         true, spread = truth.values(values.labels, False, model, contexts)
         known = np.full(len(layout.slots.slots), np.nan)
         known[layout.slots.reported] = true
+        seen = replace(truth.sampler.mean(), measured=None)
+        likelihood = Likelihood(layout, Counts.of(layout, seen), progress)
+        self.expected = search(likelihood, seen, 1, options.seed, known).best
+        self.uncertainty = Uncertainty(likelihood, self.expected)
+
+        derived = Derived(layout, likelihood.counts.strata)
         self.sets: list[Quantities] = [values, derived, CurveMidpoints(layout)]
         later = truth.values([*derived.labels, *self.sets[2].labels], True, model, contexts)
         true, spread = np.concatenate([true, later[0]]), np.concatenate([spread, later[1]])
@@ -60,11 +69,6 @@ class Trial:
         self.labels = [label for rows in self.sets for label in rows.labels]
         self.true = np.concatenate([true, self.contrasts.of(true)])
         self.true_varies = np.append(spread > 1e-12 * np.abs(true), np.zeros(len(options.contrasts), bool))
-
-        seen = replace(truth.sampler.mean(), measured=None)
-        likelihood = Likelihood(layout, Counts.of(layout, seen), progress)
-        self.expected = search(likelihood, seen, 1, options.seed, known).best
-        self.uncertainty = Uncertainty(likelihood, self.expected.theta, self.expected.information)
         self.expected_rows = self._rows(self.expected.theta, self.uncertainty)
         self._bounds = np.concatenate([rows.traits[:2] for rows in self.sets], axis=1)
 
@@ -73,9 +77,10 @@ class Trial:
         layout = self.layout
         # An outside estimate is data too, and varies about its stated value.
         stated = np.array([c.measured.estimate for c in layout.slots.coefficients if c.measured], float)
-        noise = random.standard_normal((len(stated), drawn.recovered.shape[1])) * layout.measured[1][:, None]
+        noise = random.standard_normal((len(stated), drawn.recovered.shape[1])) * layout.term(NORMAL)[1][:, None]
         counts = Counts.of(layout, replace(drawn, measured=stated[:, None] + noise))
-        found = refit(layout, counts, self.expected.theta[0], progress)
+        likelihood = Likelihood(layout, counts, progress)
+        found = refit(likelihood, self.expected.theta[0])
         criterion = np.full(counts.batch, np.inf)
         members = np.flatnonzero(found.converged)
         if len(members) < counts.batch:
@@ -83,7 +88,7 @@ class Trial:
         tally = Tally.empty(len(self.labels), counts.batch, len(members))
         if not len(members):
             return tally, np.zeros((len(self.labels), 0)), criterion
-        uncertainty = Uncertainty(Likelihood(layout, counts, progress), found.theta, found.information, members)
+        uncertainty = Uncertainty(likelihood, found, members)
         rows = self._rows(found.theta, uncertainty)
         tally.count(rows.value, rows.se, self.expected_rows.value)
         true = self.true[:, None]
@@ -94,9 +99,10 @@ class Trial:
             tally.rejected[-count:] += self.contrasts.rejected(
                 rows.value[-count:], rows.se[-count:], self.options.confidence
             )
-        rank, spare = uncertainty.rank, np.maximum(layout.released.sum() - uncertainty.rank - 1, 1e-9)
+        rank = uncertainty.rank + (layout.season.parameter_count if layout.season else 0)
+        spare = np.maximum(layout.released.sum() - rank - 1, 1e-9)
         penalty = 2 * rank * (rank + 1) / spare if self.options.criterion == "aicc" else 0
-        criterion[members] = 2 * (rank - found.log_likelihood) + penalty
+        criterion[members] = 2 * (rank - found.log_likelihood + log_prior(likelihood, found.theta[0])) + penalty
         return tally, rows.value, criterion
 
     def _rows(self, theta: Floats, uncertainty: Uncertainty) -> Rows:

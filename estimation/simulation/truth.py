@@ -1,13 +1,17 @@
 """The truth of a simulation: a model with every value fixed."""
 
+from calendar import monthrange
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from estimation.arrays import Floats
-from estimation.engine.data import Observations
+from estimation.engine.data import Counts, Observations
+from estimation.engine.likelihood import Likelihood
 from estimation.engine.sampling import Sampler
 from estimation.errors import Fault, InvalidInput
 from estimation.fitting import ModelLike, StudyLike
@@ -17,13 +21,13 @@ from estimation.inference.notices import names
 from estimation.inference.quantities import Label, ParameterValues, Quantities
 from estimation.layout.contexts import Contexts
 from estimation.layout.layout import Layout
-from estimation.results import Estimate, FitResult
+from estimation.results import Estimate, FitResult, SeasonShare
 from estimation.simulation.options import DrawOptions
 from estimation.spec.model import Model
 from estimation.spec.study import Study
 
 TruthLike = ModelLike | FitResult
-_ONLY_FOR_FITTING = ("likelihood", "mixing_periods", "max_at_large")
+_ONLY_FOR_FITTING = ("likelihood", "mixing_periods", "mixing_days", "max_at_large")
 _NO_THETA = np.zeros((1, 0))
 # Dimensions along which a fit's last value is carried forward, in order of precedence.
 _CARRIED = ("at_large", "age", "year", "release_year", "cohort")
@@ -36,10 +40,11 @@ class Truth:
         if faults := list(_unfixed(model)):
             raise InvalidInput(faults).moved((), ("truth",))
         try:
-            self.layout = Layout(design, model)
+            self.layout = Layout(design, model, "truth")
         except InvalidInput as error:
             raise error.moved(("model",), ("truth",)).moved(("study",), ("design",)) from None
-        self.sampler = Sampler(self.layout, _NO_THETA[0])
+        nothing = Observations.of(self.layout, design=True)
+        self.sampler = Sampler(Likelihood(self.layout, Counts.of(self.layout, nothing)), _NO_THETA[0], nothing)
         self.sampler.dispersion = dispersion or 0
         if not (self.sampler.chances.sum(axis=1) < 1 + 1e-9).all():
             raise InvalidInput([Fault(("truth", "parameters"), "A release's recovery probabilities add up to over 1")])
@@ -94,6 +99,10 @@ def _unfixed(model: Model) -> Iterator[Fault]:
                 yield Fault(path, "In a truth every rule has a 'fixed' value")
     if model.mixing_periods:
         yield Fault(("mixing_periods",), "A truth says what happens while tags mix: give F the at_large blocks 0 and 1")
+    if model.mixing_days:
+        yield Fault(("mixing_days",), "A truth says what happens while tags mix, so it has no 'mixing_days'")
+    if (season := model.season_rule) and not season.fixed:
+        yield Fault(("season",), "In a truth the season is 'even' or 'fixed', or else the design's")
     if model.likelihood != "multinomial":
         yield Fault(("likelihood",), "For overdispersed data, give the simulation a 'dispersion'")
 
@@ -126,8 +135,20 @@ def _fixed_at(fit: FitResult) -> Model:
         if unknown
         else "The estimates of a fit."
     )
+    if fit.season_source == "estimated":
+        spec["season"] = {"fixed": _windows(fit.season)} if fit.season else "even"
     rules = {name: _rules(own) for name, own in parameters.items()}
     return Model.parse(spec | {"description": description, "parameters": rules}, "truth")
+
+
+def _windows(rows: list[SeasonShare]) -> list[dict[str, Any]]:
+    """Each month is even. Cells that the fit has no season for get the sum of all."""
+    windows = []
+    for row in rows:
+        days = monthrange(2001, row.month)[1]
+        window = {"from": f"{row.month:02}-01", "to": f"{row.month:02}-{days + (row.month == 2)}", "weight": row.share / days}
+        windows += [window, window | {"where": row.at}] if row.at else [window]
+    return windows
 
 
 def _rules(rows: list[Estimate]) -> list[dict[str, Any]]:
@@ -135,16 +156,20 @@ def _rules(rows: list[Estimate]) -> list[dict[str, Any]]:
     exact: list[dict[str, Any]] = [{"where": r.at, "fixed": usual if r.estimate is None else r.estimate} for r in rows]
 
     def first(choice: Any) -> float:
-        return float(
-            choice["from"] if isinstance(choice, dict) else min(choice) if isinstance(choice, list) else choice
-        )
+        return float(choice["from"] if isinstance(choice, dict) else choice)
 
     def corner(rule: dict[str, Any]) -> list[float]:
         return [first(rule["where"].get(name, -np.inf)) for name in _CARRIED]
 
+    # Each value of a list is carried on by itself, since other rules hold between them.
+    single = [
+        rule | {"where": dict(zip(rule["where"], values, strict=True))}
+        for rule in exact
+        for values in product(*(v if k in _CARRIED and isinstance(v, list) else [v] for k, v in rule["where"].items()))
+    ]
     carried = [
         rule | {"where": {k: {"from": first(v)} if k in _CARRIED else v for k, v in rule["where"].items()}}
-        for rule in sorted(exact, key=corner, reverse=True)
+        for rule in sorted(single, key=corner, reverse=True)
         if rule["where"].keys() & _CARRIED
     ]
     return exact + carried
@@ -171,17 +196,18 @@ def _as_study(layout: Layout, drawn: Observations) -> dict[str, Any]:
     ]
     data["recoveries"] = [
         {
-            "release": design.releases[layout.contexts.releases.source[drawn.release[n]]].id,
+            "release": design.releases[drawn.release[n]].id,
             "period": layout.calendar.ids[drawn.period[n]],
             "count": float(drawn.recovered[n, 0]),
             **channels[drawn.channel[n]],
+            **({"date": date.fromordinal(drawn.day[n]).isoformat()} if drawn.day[n] else {}),
         }
         for n in np.flatnonzero(drawn.recovered[:, 0]).tolist()
     ]
     # Rows that the truth has no model for are left out, not filled with made-up counts.
     for table, field, counts, modelled in (
-        ("planted_tags", "reported", drawn.reported, layout.planted),
-        ("catches", "count", drawn.caught.round(), layout.cohorts),
+        ("planted_tags", "reported", drawn.reported, len(layout.planted)),
+        ("catches", "count", drawn.caught.round(), len(layout.abundance)),
     ):
         if (rows := data.pop(table, None)) and modelled:
             data[table] = [row | {field: count} for row, count in zip(rows, counts[:, 0].tolist(), strict=True)]

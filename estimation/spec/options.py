@@ -21,12 +21,14 @@ class InferenceOptions(Spec):
 
     confidence: Confidence = 0.95
     intervals: Literal["wald", "profile", "bootstrap"] = "wald"
+    profile_zeros: Flag = False
+    """Follow the profile of every value at 0, even in a sparse study, where its limit is otherwise approximated."""
     information: Literal["expected", "observed"] | None = None
     """The source of standard errors: expected by default, observed for the Dirichlet-multinomial."""
     c_hat: CHat | None = None
     """Inflate variances by this ĉ, or by the one estimated from the fit."""
     starts: Annotated[int, *whole(1, 1000)] = 1
-    """Also climb from scattered starting values, and report rival maxima."""
+    """Also search from scattered starting values, and report local maxima."""
     replicates: Annotated[int, *whole(20, 1_000_000)] | None = None
     """Of the parametric bootstrap, which also tests the fit. 1,000 if `intervals` asks for it."""
     seed: Seed = 1

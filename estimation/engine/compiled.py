@@ -1,0 +1,72 @@
+"""Compiles loops with numba, and keeps the machine code on disk."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def inner(function: Function) -> Function:
+    """For a function that only compiled code calls."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def compiled(function: Function) -> Function:
+    """For a function that Python calls. It is compiled at its first call, unless it is on disk."""
+    folder, usual = cache_folder(), numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(folder or "")  # type: ignore[attr-defined]
+    try:
+        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The first place that can be written to.
+
+    numba notices a change only in the file of the function that Python calls, so the folder is named after them all.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    digest.update(b"".join(source for source in sources if b"engine.compiled import" in source))
+    digest.update((Path(__file__).parents[1] / "layout" / "arrays.py").read_bytes())
+    for place in _places():
+        folder = place / f"engine-{digest.hexdigest()[:16]}"
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _places() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield Path(__file__).parent / "__pycache__"
+    with suppress(RuntimeError):
+        home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+        yield Path(home) / "tagreturn"
+    if hasattr(os, "getuid"):
+        # What lies in the cache gets run, so nobody else may be able to write there.
+        with suppress(OSError):
+            own = Path(tempfile.gettempdir()) / f"tagreturn-{os.getuid()}"
+            own.mkdir(mode=0o700, exist_ok=True)
+            if own.lstat().st_uid == os.getuid() and not own.lstat().st_mode & 0o077:
+                yield own

@@ -1,0 +1,181 @@
+"""Estimates the season's shape from the dated returns, and how far a partial year may lean on the others.
+
+A day's share of the fishing is its returns over its exposure, which is the returns to expect if the whole span's
+fishing fell on that day. Each season is shrunk towards that of the other years, as if by κ more returns. That prior is
+slight for a year that the tags saw whole. For one that they did not, κ is as large as the other years' agreement allows.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit, xlogy
+
+from estimation.arrays import Floats, expand, ratio
+from estimation.engine.likelihood import Likelihood
+from estimation.engine.optimiser import Maximum
+from estimation.layout.arrays import SEASON_SHARE, SEASON_TOTAL, ZERO
+from estimation.layout.days import UNSEEN
+from estimation.layout.season import EstimatedSeason
+
+LEAST_WHOLE_YEARS = 3
+_SLIGHT = 2.0
+# With too few whole years to measure it, half a season's share is taken to vary by about 0.11 between years.
+_ASSUMED = 20.0
+# Every day keeps this much of an even season, so that no return is ever impossible.
+_EVEN = 1e-4
+_PASSES, _ROUNDS = 8, 3
+# The shape has settled when no value moves by over a tenth of its error.
+_SETTLED = 0.01
+
+
+class Shape(NamedTuple):
+    """Arrays of (rows, years, 365). Shares add up to 1 over each span."""
+
+    share: Floats
+    usual: Floats
+    """The share in the other years."""
+    strength: Floats
+    exposure: Floats
+    assumed: bool
+    """Some days that no tag saw have too few whole years to take their share from."""
+
+
+def maximise_with_season(likelihood: Likelihood, start: Floats, tolerance: float) -> Maximum:
+    """Maximise from one start. An estimated season's shape is renewed in turn, and is left in `likelihood.counts`."""
+    layout = likelihood.layout
+    if not isinstance(layout.season, EstimatedSeason):
+        return likelihood.maximise(start[None], tolerance)
+    theta, evaluations, own = start.copy(), 0, ~layout.scales.positive
+    for number in range(_PASSES):
+        shares = _renew(likelihood, layout.season, theta)
+        if not number:
+            theta[~own] = shares
+        found = likelihood.maximise(theta[None], tolerance)
+        evaluations += found.evaluations[0]
+        moved = (found.theta[0] - theta) ** 2 * np.diag(found.information[0])
+        theta = found.theta[0]
+        if not found.converged[0] or (number and moved[own].max(initial=0) < _SETTLED):
+            break
+    found.evaluations[0] = evaluations
+    return found
+
+
+def log_prior(likelihood: Likelihood, theta: Floats) -> float:
+    """The part of the maximised height that is not the data's."""
+    layout, counts = likelihood.layout, likelihood.counts
+    if not layout.scales.positive.any():
+        return 0.0
+    value, terms = likelihood.inside(theta).expected.slots, counts.terms
+    shares, totals = terms.kind == SEASON_SHARE, terms.kind == SEASON_TOTAL
+    prior, mean = counts.observed(SEASON_SHARE)[:, 0], terms.size[shares] * value[terms.place[shares]]
+    miss = (value[terms.place[totals]] - 1) / terms.size[totals]
+    return float((prior * np.log(mean / prior) - mean + prior).sum() - miss @ miss / 2)
+
+
+def shape_at(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> Shape:
+    assert likelihood.counts.returns is not None
+    returns, at_large = (_by_day_of_year(season, v) for v in (likelihood.counts.returns, _exposure(likelihood, theta)))
+    levels = np.flatnonzero(np.diff(season.level, prepend=-1))
+
+    def over_span(values: Floats) -> Floats:
+        return np.add.reduceat(values.reshape(len(values), -1), season.span_starts, axis=1)[:, season.span]
+
+    def over_level(values: Floats) -> Floats:
+        return np.add.reduceat(values, levels, axis=1)[:, season.level]
+
+    def shares(values: Floats) -> Floats:
+        return values / over_span(values)
+
+    even = shares(np.ones((1, *returns.shape[1:])))
+    own, seen = over_level(returns), over_level(at_large) > 0
+    # A row's first year has few tags at large in its first weeks, even if it has some from the first day.
+    first = (seen.any(axis=2).argmax(axis=1)[:, None] > np.arange(len(season.level)) - 1)[:, :, None] & (len(levels) > 1)
+    partial = (over_span(1.0 * seen) > 0) & ((over_span(1.0 * ~seen) > 0) | first)
+    basis, strength, assumed = even, np.where(partial, _ASSUMED, _SLIGHT), False
+    for number in range(_ROUNDS):
+        exposure = at_large * ratio(over_span(returns), over_span(at_large * basis))
+        pooled = shares((returns.sum(axis=(0, 1)) + even) / (exposure.sum(axis=(0, 1)) + 1))
+        others, mine = (values.sum(axis=1, keepdims=True) for values in (returns, exposure)), over_level(exposure)
+        usual = (next(others) - own + pooled).clip(0) / ((next(others) - mine).clip(0) + 1)
+        usual = (1 - _EVEN) * shares(usual + 1e-300) + _EVEN * even
+        if number == _ROUNDS - 1:
+            whole = ~partial & (mine > 0)
+            for row, year, first_day in np.argwhere(partial & (np.diff(season.span, prepend=-1) != 0)).tolist():
+                days = np.flatnonzero(season.span[year] == season.span[year, first_day])
+                like = levels[whole[row][levels][:, days].all(axis=1)]
+                years = [values[row][[year, *like]][:, days] for values in (own, mine)]
+                strength[row, year, days] = _strength(*years, usual[row, year, days], season.bin[year, days])
+                assumed |= len(like) < LEAST_WHOLE_YEARS and (~seen[row, year, days]).mean() > UNSEEN
+        share = shares((own + strength * usual) / (mine + strength))
+        basis = np.where(partial, usual, share)
+    return Shape(share, usual, strength, over_level(at_large), assumed)
+
+
+def _renew(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> Floats:
+    """Put the shape at θ and its prior into the counts, and return the shares that go with it."""
+    shape, counts = shape_at(likelihood, season, theta), likelihood.counts
+    _, row, bins = np.array(season.shares, np.intp).reshape(-1, 3).T
+    share, usual = (np.add.reduceat(v.reshape(len(v), -1), season.bin_starts, axis=1)[row, bins] for v in shape[:2])
+    strength = shape.strength.reshape(len(shape.strength), -1)[row, season.bin_starts[bins]]
+    size, observed, mine = counts.terms.size.copy(), counts.data.observed.copy(), counts.terms.kind == SEASON_SHARE
+    size[mine], observed[:, mine] = strength, strength * usual
+    likelihood.counts = replace(
+        counts,
+        data=counts.data._replace(observed=observed),
+        terms=counts.terms._replace(size=size),
+        strata=counts.strata._replace(effort=season.efforts(shape.share)),
+    )
+    return share
+
+
+def _exposure(likelihood: Likelihood, theta: Floats) -> Floats:
+    """By row and day, up to a factor for each span."""
+    layout, strata = likelihood.layout, likelihood.counts.strata
+    space, tags = likelihood.inside(theta, traced=True), layout.pools.first[len(layout.nodes.total)]
+    number = np.bincount(layout.pools.stratum[:tags], space.expected.at_large[:tags].clip(0), len(strata.first))
+    slots = strata.slots[:, :-2].reshape(len(number), 3, -1)
+    fishing, selectivity, reporting = space.expected.slots[slots].transpose(1, 0, 2)
+    # A year whose F is 0 was seen all the same.
+    rate = number[:, None] * (fishing + 1e-9) * (selectivity * reporting + 1e-9) * (slots[:, 0] != ZERO)
+    stratum, segment = expand(strata.first, strata.stop)
+    place = strata.row[stratum] * strata.effort.shape[1] + strata.when[segment, None]
+    exposure = rate[stratum] * (space.outcomes.at_large * strata.portion[segment])[:, None]
+    return np.bincount(place.ravel(), exposure.ravel(), strata.effort.size).reshape(strata.effort.shape)
+
+
+def _by_day_of_year(season: EstimatedSeason, daily: Floats) -> Floats:
+    starts = np.flatnonzero(np.diff(season.day_of_year, prepend=-1))
+    return np.add.reduceat(daily, starts, axis=1).reshape(len(daily), -1, 365)
+
+
+def _strength(returns: Floats, exposure: Floats, usual: Floats, bins: Floats) -> float:
+    """κ for a partial year, which is the first of the years given; the others are whole.
+
+    Its F rests on the mean of its exposure over the usual season. Under the prior that mean has variance V / κ, which is
+    set to what the whole years show (DerSimonian and Laird 1986), widened since they are few.
+    """
+    if not exposure[0].any():
+        return _ASSUMED
+    weight = exposure[0] / exposure[0].max()
+    spread = (weight - weight @ usual) ** 2 * usual
+    if spread.sum() < 1e-12:
+        return _ASSUMED
+    rate, years = returns[1:] / exposure[1:], len(returns) - 1
+    mean, precision = rate @ weight / rate.sum(axis=1), 1 / (spread / exposure[1:]).sum(axis=1)
+    between = 1 / _ASSUMED if years < LEAST_WHOLE_YEARS else 0.0
+    if years > 1:
+        excess = precision @ (mean - precision @ mean / precision.sum()) ** 2 - (years - 1)
+        variance = excess / (precision.sum() - precision @ precision / precision.sum())
+        widening = min((stdtrit(years - 1, 0.975) / 1.96) ** 2, 5) * (1 + 1 / years)
+        between = max(between, widening * variance / spread.sum())
+    sampling = 1 / (precision.sum() * spread.sum()) if years else 0.0
+
+    # The days that the year did see may show that it is unlike the others, however well those agree.
+    starts, count = np.flatnonzero(np.diff(bins, prepend=-1)), returns[0].sum()
+    seen, expected = (np.add.reduceat(values, starts) for values in (returns[0], exposure[0] * usual))
+    if df := np.count_nonzero(expected) - 1:
+        deviance = 2 * xlogy(seen, ratio(seen, expected * count / expected.sum())).sum() / (1 + count * sampling)
+        between = max(between, (deviance - df - 3 * math.sqrt(2 * df)) / (df * count) * (1 + count * sampling))
+    return max(1 / (between + sampling), _SLIGHT / 4)

@@ -1,0 +1,166 @@
+"""The timeline of a study with dates. Times are in days from the start of its first year."""
+
+from calendar import isleap
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+
+from estimation.arrays import Bools, Floats, Ints, group_rows, ratio
+from estimation.layout.calendar import Calendar
+from estimation.layout.timeline import Purpose, Timeline
+from estimation.spec.dates import year_begins
+from estimation.spec.model import Model
+from estimation.spec.study import Study
+
+# A year that the tags miss more of than this, about a week, is partial.
+UNSEEN = 0.02
+_QUARTER = 92
+# A year's releases are cut at these shares, so that the tags of one step are let go at much the same time.
+_RELEASE_SHARES = (0, 0.25, 0.5, 0.75)
+_SHORTEST_STEP, _SHORTEST_QUARTER = 4, 15
+# With more of the returns than this after its close, a `season_length` cannot be meant by the calendar.
+_STRAY = 0.02
+
+
+class Days(Timeline):
+    """Segments are days, or the study's own where it gives efforts, split where tags are let go.
+
+    Steps follow from the releases and the calendar alone, so that all models of a study count the same cells.
+    """
+
+    def _lay_out(self, study: Study, model: Model, purpose: Purpose) -> None:
+        calendar = self.calendar
+        self.years = np.arange(int(calendar.year[0]), int(calendar.year[-1]) + 1)
+        self.origin = year_begins(study, int(self.years[0])).toordinal()
+        begins = [year_begins(study, year).toordinal() for year in [*self.years.tolist(), int(self.years[-1]) + 1]]
+        self.year_edges: Ints = np.array(begins) - self.origin
+        self.edges: Ints = np.array(study.period_edges) - self.origin
+        self.end = min(int(self.edges[-1]), (study.ends or date.max).toordinal() + 1 - self.origin)
+        self.by_day = model.season_length == 1 and not gives_effort(study)
+        self.by_period = "period" in model.dimensions("F", "selectivity")
+        """F is then a rate for its own period, within which the season only shares it out."""
+
+        day = np.array([release.date.toordinal() if release.date else 0 for release in study.releases])
+        self.entry: Floats = np.where(day > 0, day - self.origin + 0.5, self.edges[self.start])
+        """When each release is first fitted."""
+        if model.mixing_days:
+            self.entry = np.floor(self.entry) + model.mixing_days
+        self.kept &= self.entry < self.end
+        self.dated_periods: Bools = np.full(len(calendar), purpose != "fit")
+        dated = {row.period for row in study.recoveries if row.date and row.count}
+        self.dated_periods[[calendar.position[str(label)] for label in dated]] = True
+        self.cuts = self._cuts() if self.by_day and self.kept.any() else np.zeros(0, np.intp)
+
+        inner = self.cuts[self.cuts < self.end]
+        inner = inner[self.dated_periods[self.period_at(inner)]]
+        self.step_edges: Ints = np.unique([*self.edges[: self.periods], *inner, self.end])
+        self._cut_segments(np.union1d(self.entry[self.kept], self.step_edges))
+        self.step_period = self.period_at(self.step_edges[:-1])
+        self.step_segments = self._segment_at(self.step_edges)
+        self.entry_step = np.searchsorted(self.step_edges, self.entry, side="right") - 1
+        self.entry_segment = self._segment_at(self.entry)
+        if model.mixing_days:
+            # One more segment, outside the calendar, in which every release mixes.
+            self.when, self.portion = np.append(self.when, 0), np.append(self.portion, 1)
+            self.duration = np.append(self.duration, (model.mixing_days - 0.5) / 365.25)
+
+    def period_at(self, time: Floats | Ints) -> Ints:
+        return np.searchsorted(self.edges, time, side="right") - 1
+
+    def dates(self) -> np.ndarray[tuple[int], np.dtype[np.datetime64]]:
+        """Every day of the study's years."""
+        return np.datetime64(date.fromordinal(self.origin)) + np.arange(self.year_edges[-1])
+
+    def days_of_year(self) -> tuple[Ints, Ints]:
+        """Each day's year and its place in it, from 0 to 364. The 29th of February shares the place of the 28th."""
+        year = np.repeat(np.arange(len(self.years)), np.diff(self.year_edges))
+        ordinary = np.ones(len(year), np.intp)
+        for number in filter(isleap, range(int(self.years[0]) - 1, int(self.years[-1]) + 2)):
+            if 0 <= (day := date(number, 2, 29).toordinal() - self.origin) < len(year):
+                ordinary[day] = 0
+        return year, ordinary.cumsum() - 1 - 365 * year
+
+    def seen_in_part(self, batch: Ints, period: Ints, value: Ints) -> Ints:
+        """Those of the values, each met by a batch in a period, that have no whole year with tags at large."""
+        entry = np.full(len(self.sources), np.inf)
+        np.minimum.at(entry, self.batch[self.kept], self.entry[self.kept])
+        year = (self.calendar.year - self.years[0]).astype(np.intp)[period]
+        span, edges = (period, self.edges) if self.by_period else (year, self.year_edges)
+        if not self.by_day:
+            edges = edges.clip(self.edges[0], self.edges[-1])
+        first, group = group_rows([value, span], len(value))
+        opens, closes = np.full(len(first), np.inf), np.zeros(len(first))
+        np.minimum.at(opens, group, np.maximum(entry[batch], self.edges[period]))
+        np.maximum.at(closes, group, np.minimum(self.edges[period + 1], self.end))
+        whole = closes - opens >= (1 - UNSEEN) * np.diff(edges)[span[first]] - 0.5
+        return np.setdiff1d(value[first], value[first][whole])
+
+    def _cuts(self) -> Ints:
+        """Where the season's shares meet: the study's ends, its runs of releases, and about every quarter."""
+        order = np.argsort(self.entry[self.kept])
+        day, count = self.entry[self.kept][order].astype(np.intp), self.count[self.kept][order]
+        cuts = {int(day[0]), self.end, *self.edges.tolist()}
+        for first, stop in pairwise(np.searchsorted(day, self.year_edges).tolist()):
+            if stop > first:
+                so_far = count[first:stop].cumsum()
+                marks = day[first + np.searchsorted(so_far, np.multiply(_RELEASE_SHARES, so_far[-1]))]
+                self._add_cuts(cuts, [*marks.tolist(), int(day[stop - 1]) + 1], _SHORTEST_STEP)
+        for opens, closes in pairwise(self.edges.tolist()):
+            quarters = np.linspace(opens, closes, round((closes - opens) / _QUARTER) + 1)[1:-1]
+            self._add_cuts(cuts, quarters.astype(int).tolist(), _SHORTEST_QUARTER)
+        return np.array(sorted(cuts))
+
+    def _add_cuts(self, cuts: set[int], days: list[int], apart: int) -> None:
+        for day in days:
+            if self.dated_periods[self.period_at(np.array(min(day, self.end - 1)))]:
+                cuts.update([day] if cuts.isdisjoint(range(day - apart + 1, day + apart)) else [])
+
+    def _cut_segments(self, marks: Floats) -> None:
+        if self.by_day:
+            lengths = np.diff(self.year_edges)
+            duration, edges = np.repeat(1 / lengths, lengths), np.arange(self.year_edges[-1] + 1.0)
+            when, period_first = np.arange(len(duration)), self.edges
+        else:
+            given = self.calendar.duration.T
+            before = ratio(given.cumsum(axis=1) - given, given.sum(axis=1, keepdims=True)).clip(0, 1)
+            edges = np.append((self.edges[:-1, None] + before * np.diff(self.edges)[:, None]).round(6), self.edges[-1])
+            duration, when = given.ravel(), np.arange(given.size) % given.shape[1]
+            period_first = np.arange(len(given) + 1) * given.shape[1]
+        more = np.setdiff1d(marks, edges)
+        order = np.argsort(np.append(edges[:-1], more), kind="stable")
+        whole = np.append(np.arange(len(duration)), np.searchsorted(edges, more) - 1)[order]
+        self.times: Floats = np.append(np.append(edges[:-1], more)[order], edges[-1])
+        """When each segment begins."""
+        length = np.diff(edges)[whole]
+        self.portion = np.where(length > 0, ratio(np.diff(self.times), length), 1)
+        self.when, self.duration = when[whole], duration[whole] * self.portion
+        self.period_segments = self.year_segments = np.searchsorted(whole, period_first)
+        if self.by_day and not self.by_period:
+            self.year_segments = np.array([0, *self.period_segments[1:-1], len(whole)])
+
+    def _segment_at(self, time: Floats | Ints) -> Ints:
+        # A pulse at the very end of a period belongs to that period.
+        return np.maximum(np.searchsorted(self.times, time), self.period_segments[self.period_at(time)])
+
+
+def gives_effort(study: Study) -> bool:
+    return any(segment.effort is not None for period in study.periods or () for segment in period.segments)
+
+
+def why_dates_are_unused(study: Study, model: Model, calendar: Calendar) -> str | None:
+    if model.family != "instantaneous":
+        return f"The {model.family} family has no time within a period"
+    if model.season_length != 1:
+        edges = study.period_edges
+        closes = {p: edges[t] + model.season_length * (edges[t + 1] - edges[t]) for p, t in calendar.position.items()}
+        late = {
+            (str(row.id), str(row.period))
+            for row in study.releases
+            if row.date and row.date.toordinal() + 0.5 >= closes[str(row.period)]
+        }
+        rows = [row for row in study.recoveries if row.count]
+        stray = sum(row.count for row in rows if row.date and row.date.toordinal() > closes[str(row.period)])
+        if stray > _STRAY * sum(row.count for row in rows) or any((str(r.release), str(r.period)) in late for r in rows):
+            return "Tags came back on days that 'season_length' says are closed"
+    return None
