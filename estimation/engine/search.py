@@ -8,6 +8,7 @@ from estimation.arrays import Floats, Ints, expand
 from estimation.engine.data import Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.optimiser import TOLERANCE, Maximum
+from estimation.engine.ridges import finish
 from estimation.engine.season import maximise_with_season
 from estimation.engine.starts import scattered, starting_values
 from estimation.errors import Fault, InvalidInput
@@ -46,6 +47,8 @@ def search(likelihood: Likelihood, seen: Observations, starts: int, seed: int, k
         return Search(first, first)
     random, centre = np.random.default_rng([seed, 0]), np.where(layout.scales.positive, first.theta[0], start)
     ends = Maximum.joined([first, likelihood.maximise(scattered(layout, centre, starts - 1, random))])
+    highest = ends.log_likelihood.argmax(keepdims=True)
+    ends.put(highest, finish(likelihood, ends.take(highest)))
     height = ends.log_likelihood
     if not np.isfinite(height.max()):
         raise _impossible("The data have no finite likelihood under this model")

@@ -15,6 +15,7 @@ from scipy.special import stdtrit, xlogy
 from estimation.arrays import Floats, expand, ratio
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.optimiser import Maximum
+from estimation.engine.ridges import finish
 from estimation.layout.arrays import SEASON_SHARE, SEASON_TOTAL, ZERO
 from estimation.layout.days import UNSEEN
 from estimation.layout.season import EstimatedSeason
@@ -46,13 +47,13 @@ def maximise_with_season(likelihood: Likelihood, start: Floats, tolerance: float
     """Maximise from one start. An estimated season's shape is renewed in turn, and is left in `likelihood.counts`."""
     layout = likelihood.layout
     if not isinstance(layout.season, EstimatedSeason):
-        return likelihood.maximise(start[None], tolerance)
+        return finish(likelihood, likelihood.maximise(start[None], tolerance))
     theta, evaluations, own = start.copy(), 0, ~layout.scales.positive
     for number in range(_PASSES):
         shares = _renew(likelihood, layout.season, theta)
         if not number:
             theta[~own] = shares
-        found = likelihood.maximise(theta[None], tolerance)
+        found = finish(likelihood, likelihood.maximise(theta[None], tolerance))
         evaluations += found.evaluations[0]
         moved = (found.theta[0] - theta) ** 2 * np.diag(found.information[0])
         theta = found.theta[0]
