@@ -22,7 +22,8 @@ def check_shape(node: Any, most_rows: int, most_depth: int, path: Path = ()) -> 
     """Raises `InvalidInput` for too many rows, keys or levels, before anything is built from them."""
     if type(node) is list:
         if path and path[-1] in _ENGINE_LISTS:
-            check_size(str(path[-1]), len(node), path)
+            # Releases that differ only in their dates count as one, which shows only once they are read.
+            check_size(str(path[-1]), sum(type(row) is not dict or "date" not in row for row in node), path)
         check_rows(len(node), most_rows, path)
     elif type(node) is not dict:
         return

@@ -2,14 +2,16 @@
 
 import asyncio
 import json
-from typing import Annotated
+from typing import Annotated, NamedTuple
 from weakref import WeakValueDictionary
 
 from fastapi import Body, Query, Response
 from fastapi.concurrency import run_in_threadpool
+from pydantic import Field
 from sqlalchemy import Connection
 
 from estimation import Study
+from estimation.results import Notice
 from service.api.changes import Changing
 from service.api.dependencies import Agency, Shared, new_router
 from service.api.examples import examples
@@ -27,6 +29,18 @@ router = new_router("studies")
 _turns: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
 
 
+class AppendedVersion(Version):
+    """The version that an append made."""
+
+    warnings: list[Notice] = Field([], description="What was assumed about dates.")
+
+
+class _Checked(NamedTuple):
+    base: int
+    study: Prepared
+    warnings: list[Notice]
+
+
 @router.post("/studies/{id}/recoveries", status_code=201, responses=documented(409, 412))
 async def append_to_study(
     id: str,
@@ -36,31 +50,35 @@ async def append_to_study(
     change: Changing,
     response: Response,
     if_match: IfMatch = None,
-) -> Version:
+) -> AppendedVersion:
     """Add recoveries, releases and time, as the next version."""
 
-    def grown(db: Connection, latest: Version) -> Prepared:
+    def grown(db: Connection, latest: Version) -> _Checked:
         study = context.loader.load(db, "study", id, latest.version)
         assert isinstance(study, Study)
         for table in TABLES:
             check_rows(len(getattr(study, table)) + len(getattr(body, table)), context.settings.max_rows, (table,))
-        return documents.prepared(appended(study, body))
+        study, warnings = appended(study, body)
+        # A recovery may have been shared among several days of release.
+        check_rows(len(study.recoveries), context.settings.max_rows, ("recoveries",))
+        return _Checked(latest.version, documents.prepared(study), warnings)
 
-    def check() -> tuple[int, Prepared]:
+    def check() -> _Checked:
         with context.database.read() as db:
-            latest = matching(documents.find_own(db, agency, "study", id), if_match)
-            return latest.version, grown(db, latest)
+            return grown(db, matching(documents.find_own(db, agency, "study", id), if_match))
 
-    def write(db: Connection, checked: tuple[int, Prepared]) -> Version:
-        base, study = checked
+    def write(db: Connection, checked: _Checked) -> AppendedVersion:
         latest = matching(documents.lock(db, agency, "study", id), if_match)
-        if latest.version != base:
+        if latest.version != checked.base:
             # A correction, or an append on another server, landed meanwhile. This one goes on top of it.
-            study = grown(db, latest)
-        return documents.add_version(db, agency, latest, study, body.note)
+            checked = grown(db, latest)
+        version = documents.add_version(db, agency, latest, checked.study, body.note)
+        return AppendedVersion(**dict(version), warnings=checked.warnings)
 
     async with _turns.setdefault((agency, id), asyncio.Lock()):
-        return created(response, "studies", await run_in_threadpool(change.check_and_store, Version, check, write))
+        version = await run_in_threadpool(change.check_and_store, AppendedVersion, check, write)
+    created(response, "studies", version)
+    return version
 
 
 @router.get("/studies/{id}/diff")

@@ -52,6 +52,12 @@ def import_study(
     ] = False,
     first_year: Annotated[int | None, _option(_TIME, "YEAR", "The year of the first numbered period.")] = None,
     last_year: Annotated[int | None, _option(_TIME, "YEAR", "The last year in which tags could come back.")] = None,
+    ends: Annotated[
+        str | None, _option(_TIME, "YYYY-MM-DD", "The last day on which a tag could have been reported.")
+    ] = None,
+    pool_dates: Annotated[
+        bool, _option(_TIME, None, "Drop the dates, and keep each period's totals.", "--pool-dates")
+    ] = False,
     periods_per_year: Annotated[int | None, _option(_TIME, "N", "4 for quarters, 12 for months.")] = None,
     year_start: Annotated[str | None, _option(_TIME, "MM-DD", "The first day of the fishing year.")] = None,
     year_named_by: Annotated[str | None, _option(_TIME, "start|end", "Whether 1991/92 is 1991 or 1992.")] = None,
@@ -79,9 +85,10 @@ def import_study(
     study = imported.study
     _write((imported.to_json() if as_json else json.dumps(study.to_dict(), indent=2)) + "\n", output)
     released, recovered = (sum(row.count for row in rows) for rows in (study.releases, study.recoveries))
+    dates = ", with dates" * study.dated + f" up to {study.ends}" * bool(study.ends)
     typer.echo(
-        f"Read as '{imported.layout}': {released:,.10g} tags in {len(study.releases):,} releases, "
-        f"{recovered:,.10g} recovered, periods {study.calendar[0][0]} to {study.calendar[-1][0]}.",
+        f"Read as '{imported.layout}': {released:,.10g} tags in {len(set(study.batches)):,} releases, "
+        f"{recovered:,.10g} recovered, periods {study.calendar[0][0]} to {study.calendar[-1][0]}{dates}.",
         err=True,
     )
 

@@ -1,10 +1,11 @@
 """The periods of the study that is being read."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from datetime import date
 from itertools import pairwise
 from typing import Any
 
+from estimation.spec.study import Period, Study
 from service.imports.dates import FIRST_CALENDAR_YEAR, PeriodName
 from service.imports.options import month_and_day
 from service.imports.reading import Place, Reading, option_error
@@ -53,6 +54,11 @@ class Calendar:
         months = (day.month - self.start[0] - (day.day < self.start[1])) % 12
         return year, months * parts // 12
 
+    def first_day(self, time: Time) -> date:
+        begins = date(time[0] - (self.options.year_named_by == "end" and self.start != (1, 1)), *self.start).toordinal()
+        later = bisect_left(range(begins, begins + 366), time, key=lambda day: self.on(date.fromordinal(day)))
+        return date.fromordinal(begins + later)
+
     def named(self, name: PeriodName, place: Place) -> Time:
         year = name.year + (name.split and self.options.year_named_by == "end")
         if year < FIRST_CALENDAR_YEAR and name.parts == 1:
@@ -91,7 +97,7 @@ class Periods:
             if last < first:
                 raise option_error("last_year", f"The first release is later, in {self.year(first)}")
         self._indices = range(calendar.index(first), calendar.index(last) + 1)
-        self.first, self.last = first, last
+        self.calendar, self.first, self.last = calendar, first, last
 
     def __len__(self) -> int:
         return len(self._indices)
@@ -114,3 +120,19 @@ class Periods:
             for t in times
         ]
         return {"periods": periods}
+
+    def by_day(self) -> dict[str, Any]:
+        """The same, with what a dated study needs to lay the periods on the days that were binned into them."""
+        calendar, found = self.calendar, self.to_dict()
+        if calendar.start != (1, 1):
+            found["year_start"] = "{:02}-{:02}".format(*calendar.start)
+            found |= {"year_named_by": "end"} if calendar.options.year_named_by == "end" else {}
+        if "periods" not in found:
+            return found
+        starts = [calendar.first_day(divmod(index, len(self._durations))) for index in self._indices]
+        if self.first[1]:
+            found["periods"][0]["starts"] = starts[0]
+        fields: dict[str, Any] = found | {"periods": tuple(map(Period.parse, found["periods"]))}
+        if Study.model_construct(**fields).period_edges[:-1] != [day.toordinal() for day in starts]:
+            found["periods"] = [period | {"starts": day} for period, day in zip(found["periods"], starts, strict=True)]
+        return found

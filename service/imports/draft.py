@@ -12,10 +12,13 @@ from estimation.spec.study import Fate, Study
 from service.imports.calendar import Calendar, Periods, Time
 from service.imports.cells import Level
 from service.imports.dates import FIRST_CALENDAR_YEAR
+from service.imports.dating import Counted, Dating
 from service.imports.options import FATES
-from service.imports.reading import Place, Reading
+from service.imports.reading import Place, Reading, option_error
+from service.imports.tally import Days, Tally
 
 Groups = tuple[tuple[str, Level], ...]
+_UNDATED = Days()
 _LONG_GAP = 10
 _ROUNDING = 1e-9
 _ADJUSTMENT = 1e-4
@@ -29,20 +32,6 @@ class Batch(NamedTuple):
     age: float | None = None
     groups: Groups = ()
     id: Level | None = None
-
-
-class _Tally:
-    """Counts that add up to the same total in any order, and where the first was read."""
-
-    __slots__ = ("counts", "place")
-
-    def __init__(self, place: Place) -> None:
-        self.place = place
-        self.counts: list[float] = []
-
-    @property
-    def total(self) -> float:
-        return math.fsum(self.counts)
 
 
 def class_of(value: float | None, edges: Sequence[float]) -> float | None:
@@ -59,16 +48,23 @@ class Draft:
         self.reading, self.source = reading, source
         self.calendar = Calendar(reading)
         self.fates: set[Fate] = set()
-        self.releases: dict[Batch, _Tally] = {}
-        self._recoveries: dict[tuple[Batch, Time, Fate, Level | None], _Tally] = {}
+        self.releases: dict[Batch, Tally] = {}
+        self._recoveries: dict[tuple[Batch, Time, Fate, Level | None], Tally] = {}
         self._last: tuple[Time, Place] | None = None
 
-    def release(self, batch: Batch, count: float, place: Place) -> None:
+    def release(self, batch: Batch, count: float, place: Place, day: int | None = None) -> None:
         if batch not in self.releases:
             self._make_room(place)
-            self.releases[batch] = _Tally(place)
+            self.releases[batch] = Tally(place)
             self.watch(batch.time, place)
-        self.releases[batch].counts.append(count)
+        if self.after_ends(day):
+            self.reading.set_aside(place, "after_ends")
+        else:
+            self.releases[batch].add(count, Days(day))
+
+    def after_ends(self, day: int | None) -> bool:
+        ends = self.reading.options.ends
+        return bool(day and ends and day > ends.toordinal())
 
     def watch(self, time: Time, place: Place) -> None:
         """Tags could come back until this period at least."""
@@ -83,17 +79,30 @@ class Draft:
         place: Place,
         fate: Fate = "harvested",
         component: Level | None = None,
+        days: Days = _UNDATED,
     ) -> None:
         self.watch(time, place)
         self.fates.add(fate)
         if count and time < batch.time:
             self.reading.fault(place, "These tags are recovered before they were released")
+        elif count and any(map(self.after_ends, days)):
+            self.reading.set_aside(place, "after_ends")
         elif count:
             key = batch, time, fate, None if self.reading.options.pool_components else component
             if key not in self._recoveries:
                 self._make_room(place)
-                self._recoveries[key] = _Tally(place)
-            self._recoveries[key].counts.append(count)
+                self._recoveries[key] = Tally(place)
+            self._recoveries[key].add(count, self._traced(batch, days, place))
+
+    def _traced(self, batch: Batch, days: Days, place: Place) -> Days:
+        """A recovery need not give the day of a release that was made on one day."""
+        known = self.releases[batch].counts
+        released = next(iter(known)).released if len(known) == 1 else days.released
+        if released and days.recovered and days.recovered < released:
+            message = "A recovery that is dated before its release was kept in its period, without its date. Check it."
+            self.reading.warn("recovery_undated", message, place)
+            return Days(released)
+        return Days(released, days.recovered)
 
     @property
     def longest_at_large(self) -> int:
@@ -107,6 +116,7 @@ class Draft:
 
     def study(self) -> Study:
         self.reading.stop_if_faulty()
+        self._drop_emptied()
         periods = self._periods()
         self._check_totals()
         self._drop_after(periods.last)
@@ -122,17 +132,21 @@ class Draft:
             row = {"release": ids[batch], "period": periods.id(time), "count": self._recoveries[key].total}
             row |= {"fate": fate} if fates != ["harvested"] else {}
             row |= {"component": "unknown" if component is None else component} if components else {}
-            recoveries.append(row)
+            recoveries.append(Counted(row, self._recoveries[key]))
+        releases = [
+            Counted(self._release_row(batch, label, periods), self.releases[batch], batch.id is not None)
+            for batch, label in ids.items()
+        ]
         study: dict[str, Any] = {
             **periods.to_dict(),
-            "releases": [self._release_row(batch, label, periods) for batch, label in ids.items()],
-            "recoveries": recoveries,
+            "releases": [one.row for one in releases],
+            "recoveries": [one.row for one in recoveries],
         }
         study |= {"fates": fates} if fates != ["harvested"] else {}
         study |= {"components": components} if components else {}
         study |= {"name": self.reading.options.name} if self.reading.options.name else {}
         self._advise(periods, components)
-        return Study.parse(study, self.source.file)
+        return Dating(self.reading, periods, releases, recoveries).study(study) or Study.parse(study, self.source.file)
 
     def _release_row(self, batch: Batch, label: Level, periods: Periods) -> dict[str, Any]:
         row: dict[str, Any] = {"id": label, "period": periods.id(batch.time), "count": self.releases[batch].total}
@@ -146,16 +160,31 @@ class Draft:
         if first[0] < FIRST_CALENDAR_YEAR <= last[0] and not self.calendar.numbered:
             early = next(tally.place for batch, tally in self.releases.items() if batch.time == first)
             raise early.error(f"The year here is {first[0]}, but it is {last[0]} at {place}. Write years in full")
+        if ends := self.reading.options.ends:
+            if first[0] < FIRST_CALENDAR_YEAR:
+                raise option_error("ends", "A date needs calendar years, and these periods are numbered")
+            if (last := self.calendar.on(ends)) < first:
+                raise option_error("ends", f"The first release is later, in {first[0]}")
         periods, most = self.calendar.lay_out(first, last), self.reading.limits.periods
         if len(periods) > most:
             raise place.error(f"The study would run from {first[0]} to {periods.last[0]}: over {most:,} periods")
         return periods
 
+    def _drop_emptied(self) -> None:
+        """Releases that were made wholly after `ends`."""
+        emptied = {batch for batch, tally in self.releases.items() if not tally.counts}
+        if emptied and len(emptied) == len(self.releases):
+            raise option_error("ends", "Every release is later than this")
+        for key in [key for key in self._recoveries if key[0] in emptied]:
+            self.reading.set_aside(self._recoveries.pop(key).place, "after_ends")
+        for batch in emptied:
+            del self.releases[batch]
+
     def _drop_after(self, last: Time) -> None:
         late = [self.releases.pop(batch) for batch in list(self.releases) if batch.time > last]
         late += [self._recoveries.pop(key) for key in list(self._recoveries) if key[1] > last]
         for place in dict.fromkeys(tally.place.at(tally.place.line) for tally in late):
-            self.reading.set_aside(place, "after_last_year")
+            self.reading.set_aside(place, "after_last_year" if self.reading.options.last_year else "after_ends")
 
     def _check_totals(self) -> None:
         recovered: dict[Batch, float] = defaultdict(float)
@@ -171,7 +200,7 @@ class Draft:
                 continue
             # Agencies scale releases down for tag loss and recoveries up for reporting, so tiny groups cross.
             if total - release.total <= slack and not (release.total.is_integer() and total.is_integer()):
-                release.counts = [round(total, 10)]
+                release.raise_to(round(total, 10))
                 message = (
                     "Fractional recoveries add up to slightly more than their release. Each such release was "
                     "raised to match its recoveries."

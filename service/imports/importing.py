@@ -36,6 +36,7 @@ _USED_BY = {
     **dict.fromkeys(("columns", "sheets", "delimiter", "decimal", "age_classes", "fate_codes"), _TABLES),
     "size_classes": (*_TABLES, "mfcl"),
     "min_days_at_large": ("tags",),
+    **dict.fromkeys(("ends", "pool_dates"), ("matrix", "long", "tags")),
     "matrix_fates": ("matrix",),
     "group_names": ("mark",),
 }
@@ -113,12 +114,16 @@ def _read(files: Sequence[UploadedFile], sources: list[Place], reading: Reading)
         if layout == "study":
             return layout, _study(text, source, reading), None
         if layout:
+            if reading.options.ends:
+                raise option_error("ends", f"A file of the layout '{layout}' has no days, so it cannot end on one")
             model = _PROGRAMS[layout][1](text, source, draft)
         else:
             tables.add_text(text, source)
         del text
     layout = layout or tables.read(draft)
     study = draft.study()
+    if not study.dated:
+        tables.warn_of_ignored_dates()
     labels = [study.components, [(release.id, release.groups) for release in study.releases]] if guesses else []
     for source, page in guesses if not json.dumps(labels, ensure_ascii=False).isascii() else ():
         message = (

@@ -11,6 +11,7 @@ from service.imports.reading import printable
 from service.imports.roles import UNITS, report_unused
 from service.imports.sides import find_released_alive
 from service.imports.tables import Table
+from service.imports.tally import Days
 from service.imports.values import Traits, Values
 
 _IDS = ("release", "tag", "id")
@@ -27,7 +28,7 @@ def read_long(releases: Sequence[Table], recoveries: Sequence[Table], draft: Dra
         for table in tables:
             batches = _read_combined(table, values, draft)
             _check_no_hidden_group(table, batches)
-            _recover(table, batches, values, draft)
+            _recover(table, batches, _release_days(table, values), values, draft)
     else:
         _read_apart(releases, recoveries, values, draft)
     for table in tables:
@@ -57,6 +58,10 @@ def _batches(table: Table, values: Values, id_role: str | None) -> list[Batch | 
     return batches
 
 
+def _release_days(table: Table, values: Values) -> list[int | None]:
+    return [when.day if when else None for when in values.times(table, "release")]
+
+
 def _no_column(table: Table, what: str, role: str) -> Exception:
     return table.place.error(
         f"No column gives {what}. If one does, name it with the option 'columns', as {role}=Header"
@@ -79,12 +84,13 @@ def _read_combined(table: Table, values: Values, draft: Draft) -> list[Batch | N
         )
     )
     first: dict[object, tuple[int, float]] = {}
+    days = _release_days(table, values)
     for n, (batch, cell) in enumerate(zip(batches, table["released"], strict=True)):
         if batch and not is_missing(cell):
             count = values.count(table, cell, table.at(n, "released"))
             row, before = first.setdefault((batch, exact[n]), (n, count))
             if row == n:
-                draft.release(batch, count, table.at(n, "released"))
+                draft.release(batch, count, table.at(n, "released"), days[n])
             elif count not in (before, 0):
                 draft.reading.fault(
                     table.at(n, "released"),
@@ -127,6 +133,7 @@ def _read_apart(releases: Sequence[Table], recoveries: Sequence[Table], values: 
         role, id_role = "released" if table.has("released") else "count", _id_role(table) if by_id else None
         if not table.has(role):
             raise _no_column(table, "the number tagged", "released")
+        days = _release_days(table, values)
         for n, batch in enumerate(_batches(table, values, id_role)):
             count = values.count(table, table[role][n], table.at(n, role))
             if batch is None:
@@ -137,7 +144,7 @@ def _read_apart(releases: Sequence[Table], recoveries: Sequence[Table], values: 
             elif batch in same and not table.has("release_date", "release_month"):
                 draft.reading.warn("releases_added", "Rows for the same release were added up.", table.at(n))
             same += [] if batch in same else [batch]
-            draft.release(batch, count, table.at(n, role))
+            draft.release(batch, count, table.at(n, role), days[n])
     draft.reading.stop_if_faulty()
     for table in recoveries:
         keys: Sequence[object]
@@ -152,7 +159,8 @@ def _read_apart(releases: Sequence[Table], recoveries: Sequence[Table], values: 
             if key is not None and key not in known:
                 which = "with this id" if link else "with this row's year, age and groups"
                 draft.reading.fault(table.at(n, link), f"There is no release {which}")
-        _recover(table, [known[key][0] if key in known else None for key in keys], values, draft)
+        days = _release_days(table, values) if timed and not link else [None] * len(table)
+        _recover(table, [known[key][0] if key in known else None for key in keys], days, values, draft)
 
 
 def _pool_what_recoveries_lack(releases: Sequence[Table], recoveries: Sequence[Table], draft: Draft) -> None:
@@ -178,7 +186,9 @@ def _count_columns(table: Table) -> list[tuple[str | None, Fate | None]]:
     return [(None, None)]
 
 
-def _recover(table: Table, batches: Sequence[Batch | None], values: Values, draft: Draft) -> None:
+def _recover(
+    table: Table, batches: Sequence[Batch | None], released: Sequence[int | None], values: Values, draft: Draft
+) -> None:
     columns = _count_columns(table)
     when = values.time_cells(table, "recovery")[1][0]
     # A release that was never seen again has a row with neither a period nor a count.
@@ -208,7 +218,9 @@ def _recover(table: Table, batches: Sequence[Batch | None], values: Values, draf
             if (fate := given or fates[n]) is None and count:
                 values.unknown_fate(table, n)
             elif batch and time:
-                draft.recover(batch, time.time, count, place, fate or "harvested", components[n])
+                draft.recover(
+                    batch, time.time, count, place, fate or "harvested", components[n], Days(released[n], time.day)
+                )
 
 
 def _without_repeated_tags(table: Table, rows: list[int], draft: Draft) -> list[int]:

@@ -62,6 +62,10 @@ def _notes(study: Study, groups: int) -> Iterator[str]:
     for n, period in enumerate(study.periods or (), 1):
         length = sum(segment.duration for segment in period.segments)
         yield f"Occasion {n} is the period {_quoted(period.id)}, with a time interval of {length:.6g} years"
+    if study.dated:
+        yield "Dates are not written: MARK takes every tag as released at the start of its occasion"
+    if study.ends and study.ends.toordinal() < study.period_edges[-1] - 1:
+        yield f"The records end on {study.ends}, before the last occasion does"
     if len(study.components) > 1:
         yield "The recoveries of all components are added up"
     if len(study.fates) > 1:

@@ -9,6 +9,7 @@ from service.imports.draft import Batch, Draft
 from service.imports.matrix_rows import MatrixRow, column_fates, fill_down, name_key_columns, tell_apart
 from service.imports.roles import report_unused
 from service.imports.tables import Table
+from service.imports.tally import Days
 from service.imports.values import Values
 
 _KEYS = ("release_year", "release_date", "release_month", "release_season", "release", "age", "fate", "component")
@@ -49,7 +50,8 @@ def _rows(table: Table, values: Values) -> list[MatrixRow]:
             label = level(table["release"][n]) if table.has("release") else None
             batch = Batch(when.time, *traits[n], label)
             age = table["age"][n] if table.has("age") and values.options.age_classes else ""
-            rows.append(MatrixRow(table, n, batch, fates[n] if table.has("fate") else None, components[n], age))
+            fate = fates[n] if table.has("fate") else None
+            rows.append(MatrixRow(table, n, batch, fate, components[n], age, when.day))
     return rows
 
 
@@ -67,7 +69,7 @@ def _release(rows: list[MatrixRow], values: Values, draft: Draft) -> None:
         count = 0 if untagged else values.count(table, cells[0], place)
         if key not in first:
             first[key] = row, count
-            draft.release(row.batch, count, place)
+            draft.release(row.batch, count, place, row.day)
         elif count != first[key][1]:
             other = first[key][0].table.at(first[key][0].n)
             draft.reading.fault(place, f"This release has {count:.10g} tags here, but {first[key][1]:.10g} at {other}")
@@ -124,7 +126,9 @@ def _recover(table: Table, rows: list[MatrixRow], values: Values, draft: Draft) 
             if time >= row.batch.time:
                 untagged = _is_filler(cell) and not draft.releases[row.batch].total
                 count = 0 if untagged else values.count(table, cell, place, recovered=True)
-                draft.recover(row.batch, time, count, place, fate or row.fate or "harvested", row.component)
+                draft.recover(
+                    row.batch, time, count, place, fate or row.fate or "harvested", row.component, Days(row.day)
+                )
             elif not _is_nothing(cell):
                 message = f"{shown(cell)} stands under {time[0]}, before this row's release in {row.batch.time[0]}"
                 draft.reading.fault(place, f"{message}. Check that the row has not slipped")

@@ -31,6 +31,7 @@ class MatrixRow:
     component: Level | None
     exact_age: Cell
     """Tells apart rows that `age_classes` will add up."""
+    day: int | None
 
     @property
     def key(self) -> tuple[object, ...]:

@@ -10,6 +10,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from estimation.spec.base import Name, Spec, Text
+from estimation.spec.dates import Day
 from estimation.spec.study import Fate
 
 Layout = Literal["study", "matrix", "long", "tags", "mark", "rmark", "irate", "ss3", "mfcl"]
@@ -119,6 +120,10 @@ class ImportOptions(Spec):
     """The year of the first period, for files that number their periods."""
     last_year: Annotated[int, Field(ge=1, le=9999)] | None = None
     """The last year in which tags could come back. Later rows are set aside."""
+    ends: Day | None = None
+    """The last day on which a tag could have been reported. By default, the latest date in the files."""
+    pool_dates: bool = False
+    """Drop the dates, and keep only each period's totals."""
     periods_per_year: Annotated[int, Field(ge=1, le=366)] | None = None
     """Equal periods in a year: 4 bins dates into quarters, and reads numbered periods as quarters."""
     year_start: Name | None = None
@@ -208,4 +213,6 @@ class ImportOptions(Spec):
     def _one_calendar(self) -> Self:
         if self.seasons and self.periods_per_year:
             raise ValueError("Give either 'seasons' or 'periods_per_year', and not both")
+        if self.ends and self.pool_dates:
+            raise ValueError("Give either 'ends' or 'pool_dates', and not both")
         return self

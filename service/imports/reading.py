@@ -22,6 +22,7 @@ _WHY: dict[Reason, str] = {
     "no_class": "the age or length is missing, unreadable or below the first class",
     "release_set_aside": "the tag's release was set aside",
     "after_last_year": "it is later than 'last_year'",
+    "after_ends": "it is later than 'ends'",
     "extra_cells": "it has more cells than the header, so its columns may have slipped",
 }
 

@@ -21,6 +21,7 @@ Reason = Literal[
     "no_class",
     "release_set_aside",
     "after_last_year",
+    "after_ends",
     "extra_cells",
     "totals",
     "note",

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from service.imports.dates import is_date
+from service.imports.dating import POOLING_ASSUMES
 from service.imports.delimited import DELIMITERS, delimited_rows, find_delimiter
 from service.imports.draft import Draft
 from service.imports.headers import Headers
@@ -10,7 +12,7 @@ from service.imports.long import read_long
 from service.imports.matrix import read_matrices
 from service.imports.options import Layout
 from service.imports.reading import Place, Reading, option_error, printable
-from service.imports.roles import settle_roles
+from service.imports.roles import mostly, sample, settle_roles
 from service.imports.sides import find_sides, lists_tags
 from service.imports.tables import Table, TableFinder
 from service.imports.tags import read_tags
@@ -76,6 +78,13 @@ class TableReader:
             return "matrix"
         self._skip(matrices)
         return self._read_rows(rest, draft)
+
+    def warn_of_ignored_dates(self) -> None:
+        for table in self.tables:
+            for column in table.header.columns:
+                if column.role == "ignore" and mostly(sample(table.cells[column.index]), is_date):
+                    message = f"The option 'columns' leaves out a column of dates. {POOLING_ASSUMES}"
+                    self.reading.warn("dates_pooled", message, table.place.at(None, column.index + 1))
 
     def _skip(self, tables: Sequence[Table]) -> None:
         for table in tables:

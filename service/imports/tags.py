@@ -14,6 +14,7 @@ from service.imports.result import Reason
 from service.imports.roles import UNITS, report_unused
 from service.imports.sides import is_flag
 from service.imports.tables import Table
+from service.imports.tally import Days
 from service.imports.values import Traits, Values, When
 
 _ROUNDED = re.compile(r"\d[.,]\d+e\+\d+")
@@ -123,7 +124,6 @@ class _Tags:
         self.released: dict[object, _Release | None] = {}
         """None for a tag whose release was set aside."""
         self.returned: dict[object, _Return] = {}
-        self.counts = Counter[Batch]()
         self.first_rows: dict[Batch, tuple[Table, int]] = {}
         self.faulty_rows: set[tuple[int, int]] = set()
         self.today, self.this_year = date.today().toordinal() + 1, date.today().year
@@ -135,6 +135,8 @@ class _Tags:
             return "future_date"
         if when.time[0] > self.this_year + 1:
             return "future_date"
+        if self.draft.after_ends(when.day):
+            return "after_ends"
         last = self.reading.options.last_year
         return "after_last_year" if last and when.time[0] > last else None
 
@@ -238,27 +240,37 @@ class _Tags:
 
     def finish(self) -> None:
         least = self.reading.options.min_days_at_large
-        for shared, count in Counter(filter(None, self.released.values())).items():
-            self.counts[shared.batch] += count
+        counts = Counter(filter(None, self.released.values()))
+        kept: list[tuple[_Release, _Return, Fate]] = []
         for tag, found in self.returned.items():
             release, place = self.released[tag], found.table.at(found.row)
             assert release
             if least and not (found.when.day and release.day):
                 raise place.error("The option 'min_days_at_large' needs the day of each release and return")
             if least and (found.when.day or 0) - (release.day or 0) < least:
-                self.counts[release.batch] -= 1
+                counts[release] -= 1
                 self.reading.set_aside(place, "too_soon")
             elif found.fate is None:
                 self.reading.set_aside(place, "unknown_fate")
             else:
-                self.draft.recover(release.batch, found.when.time, 1, place, found.fate, found.component)
-        for batch, count in self.counts.items():
+                kept.append((release, found, found.fate))
+        for (batch, day), count in counts.items():
             table, row = self.first_rows[batch]
-            self.draft.release(batch, count, table.at(row))
-        self._advise()
+            self.draft.release(batch, count, table.at(row), day)
+        for (batch, day), found, fate in kept:
+            place, days = found.table.at(found.row), Days(day, found.when.day)
+            self.draft.recover(batch, found.when.time, 1, place, fate, found.component, days)
+        if least:
+            self.reading.warn(
+                "early_returns_dropped",
+                "The option 'min_days_at_large' drops early returns, but a fit still counts the other tags as open "
+                "to capture on those days, so F comes out too low. Leave it out, and give the model mixing_days.",
+            )
+        if self.reading.options.pool_dates:
+            self._advise_on_pooling()
 
-    def _advise(self) -> None:
-        """The models take tags to be released at a period's start and watched to the last one's end."""
+    def _advise_on_pooling(self) -> None:
+        """Without dates, tags count as released at a period's start and watched to the last one's end."""
         calendar, year = self.draft.calendar, 365
         days = Counter(release.day for release in self.released.values() if release and release.day)
         if not days:

@@ -16,7 +16,7 @@ Json = dict[str, Any]
 _KEYS = {
     "periods": ("id",),
     "releases": ("id",),
-    "recoveries": ("release", "period", "fate", "component"),
+    "recoveries": ("release", "period", "fate", "component", "date"),
     "planted_tags": ("at",),
     "catches": ("period", "age", "component", "groups"),
     "covariates": ("name", "year"),

@@ -31,15 +31,23 @@ def refusal(*files, **options):
     return "\n".join(fault.message for fault in caught.value.faults)
 
 
+def whole(label):
+    """A release's id without its day."""
+    return label.partition("@")[0] if isinstance(label, str) else label
+
+
 def released(imported):
-    return {row.id: row.count for row in imported.study.releases}
+    counts = Counter()
+    for row in imported.study.releases:
+        counts[whole(row.id)] += row.count
+    return dict(counts)
 
 
 def recovered(imported):
     """Counts by release and period, and by fate and component where the study has them."""
     counts = Counter()
     for row in imported.study.recoveries:
-        counts[row.release, row.period, *filter(None, (row.fate, row.component))] += row.count
+        counts[whole(row.release), row.period, *filter(None, (row.fate, row.component))] += row.count
     return dict(counts)
 
 

@@ -1,0 +1,56 @@
+"""A release that an import has split by day, and recoveries that name the whole of it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import date
+from itertools import accumulate, pairwise
+
+from estimation.spec.study import Recovery, Release
+
+_UNDATED = "undated"
+
+
+def id_on(whole: object, day: date | None) -> str:
+    """The id of one day's part of a release, such as 2021-age3@2021-04-30."""
+    return f"{whole}@{day or _UNDATED}"
+
+
+class SplitReleases:
+    """The parts of each release that was split, by the id that it has without dates."""
+
+    def __init__(self, releases: Sequence[Release], recoveries: Iterable[Recovery]) -> None:
+        self._parts: dict[str, list[Release]] = defaultdict(list)
+        self._at_large = {str(release.id): release.count for release in releases}
+        for release in releases:
+            whole = str(release.id).rpartition("@")[0]
+            if release.id == id_on(whole, release.date) and whole not in self._at_large:
+                self._parts[whole].append(release)
+        for row in recoveries if self._parts else ():
+            if str(row.release) in self._at_large:
+                self._at_large[str(row.release)] -= row.count
+
+    def __contains__(self, label: object) -> bool:
+        return str(label) in self._parts
+
+    def shared_out(self, row: Recovery) -> list[Recovery]:
+        """The row's tags, among the days of release in proportion to the tags not yet back. Whole tags stay whole.
+
+        Raises `ValueError` if too few are left.
+        """
+        every = self._parts[str(row.release)]
+        parts = [part for part in every if not (row.date and part.date and part.date > row.date)]
+        left = [max(self._at_large[str(part.id)], 0) for part in parts]
+        if not row.count:
+            return [row.model_copy(update={"release": (parts or every)[0].id})]
+        if row.count > (total := sum(left)):
+            when = f" on {row.date}" if row.date else ""
+            raise ValueError(f"Only {total:.10g} tags of release '{row.release}' can still come back{when}")
+        counts = [row.count * some / total for some in left]
+        if all(float(count).is_integer() for count in (row.count, *left)):
+            reached = [int(row.count * some / total + 0.5) for some in accumulate(left, initial=0)]
+            counts = [float(after - before) for before, after in pairwise(reached)]
+        rows = []
+        for part, count in zip(parts, counts, strict=True):
+            self._at_large[str(part.id)] -= count
+            rows += [row.model_copy(update={"release": part.id, "count": count})] if count else []
+        return rows
