@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from estimation.spec.base import Amount, Label, Name, Share, Spec
+from estimation.spec.base import LIST, SCALAR, Amount, Label, Name, Share, Spec, json_type, whole
 
 Reporting = Annotated[
     Annotated[Share, Field(gt=0), Tag("<number>")] | Annotated[Literal["estimate"], Tag("<text>")],
@@ -19,6 +19,19 @@ Fractions = Annotated[
 ]
 
 
+def _season(value: object) -> object:
+    if value in ("shared", "[]", ""):
+        return ()
+    return value if value == "even" else [part.strip() for part in str(value).split(",")]
+
+
+Season = Annotated[
+    Annotated[Literal["even"], SCALAR] | Annotated[tuple[Name, ...], LIST],
+    Discriminator(json_type),
+    BeforeValidator(_season),
+]
+
+
 class Mortality(Spec):
     M: Amount | None = None
     """Natural mortality a year, if it is known. Otherwise one value is estimated."""
@@ -29,6 +42,10 @@ class Rates(Mortality):
     """The share of tagged animals that survive tagging and keep their tag at first."""
     shedding: Amount = 0
     """The rate at which tags are lost later, a year."""
+    mixing_days: Annotated[int, *whole(0, 100_000)] | None = None
+    """With dates: the days after release whose returns are taken off the tags at large, but not fitted."""
+    season: Season | None = None
+    """With dates: even, shared (one estimated season for all), or what it varies by, such as year,fate."""
 
 
 class Yearly(Rates):

@@ -26,7 +26,9 @@ def _instantaneous(values: given.Rates, **rules: Json | list[Json]) -> Json:
         **({"shedding": {"fixed": values.shedding}} if values.shedding else {}),
         **rules,
     }
-    options = values.model_dump(include={"season_length", "hooking_mortality"}, exclude_defaults=True)
+    options = values.model_dump(
+        include={"season_length", "hooking_mortality", "mixing_days", "season"}, exclude_defaults=True
+    )
     return {"family": "instantaneous", "parameters": parameters, **options}
 
 

@@ -89,5 +89,5 @@ def _value(name: str, text: str) -> object:
 
 def _text(value: object) -> str:
     if isinstance(value, tuple):
-        return "/".join(map(_text, value))
+        return "/".join(map(_text, value)) or "shared"
     return str(plain(value) if isinstance(value, float) else value)

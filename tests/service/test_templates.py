@@ -151,3 +151,22 @@ def test_a_missing_or_wrong_argument_is_named(embedded, path, argument, cause):
 def test_an_unknown_template_gets_the_list(embedded):
     answer = embedded.get("/v1/model-templates/hoening")
     assert (answer.status_code, "hoenig-mixing" in answer.json()["detail"]) == (404, True)
+
+
+@pytest.mark.parametrize(("given", "season"), [("even", "even"), ("shared", []), ("year,fate", ["year", "fate"])])
+def test_a_template_takes_a_season_and_mixing_days(given, season):
+    model = TEMPLATES["hoenig"].model({"reporting": "0.5", "season": given, "mixing_days": "14"}).to_dict()
+    assert (model["season"], model["mixing_days"]) == (season, 14)
+
+
+def test_a_template_without_those_is_the_model_that_it_always_was():
+    model = TEMPLATES["hoenig"].model({"reporting": "0.5"})
+    assert model.description.endswith("With retention 1; shedding 0; season_length 1; reporting 0.5.")
+    assert not model.to_dict().keys() & {"season", "mixing_days"}
+
+
+@pytest.mark.parametrize("given", [{"mixing_days": "1.5"}, {"season": "even", "season_length": "0.5"}])
+def test_a_bad_season_or_mixing_time_names_its_argument(given):
+    with pytest.raises(InvalidInput) as caught:
+        TEMPLATES["hoenig"].model({"reporting": "0.5"} | given)
+    assert [fault.path for fault in caught.value.faults] == [(next(iter(given)),)]
