@@ -35,6 +35,9 @@ class Move(Labelled):
     standard_errors: float | None
     """The change over the previous standard error."""
     large: bool
+    partial: bool = False
+    """The tags saw only part of this row's time."""
+    previous_partial: bool = False
 
 
 class RunChanges(Result):
@@ -49,22 +52,37 @@ class RunChanges(Result):
 
 def changes_between(previous_run: int, before: Json, after: Json, limits: LargeMove) -> RunChanges:
     """`before` and `after` are the results of fits or comparisons."""
+    was_newest, newest = _newest_year(before), _newest_year(after)
     estimates, derived = (
-        [_move(old, new, limits) for old, new in _paired(before[table], after[table])]
+        [_move(old, new, limits, _provisional(old, was_newest)) for old, new in _paired(before[table], after[table])]
         for table in ("estimates", "derived")
     )
     warnings = list(_new_warnings(before, after))
-    worrying = any(
-        move.large or (move.status in ("boundary", "not_identifiable") and move.status != move.previous_status)
-        for move in (*estimates, *derived)
-    )
+
+    def worrying(move: Move) -> bool:
+        lost = move.status in ("boundary", "not_identifiable") and move.status != move.previous_status
+        return move.large or (lost and not _provisional(dict(move), newest))
+
+    # A year that is under way is no news.
+    warned = any(warning.code != "partial_year" for warning in warnings)
     return RunChanges(
         previous_run=previous_run,
-        flagged=worrying or bool(warnings) or not after.get("converged", True),
+        flagged=any(map(worrying, (*estimates, *derived))) or warned or not after.get("converged", True),
         estimates=estimates,
         derived=derived,
         new_warnings=warnings,
     )
+
+
+def _newest_year(result: Json) -> int | None:
+    """The newest year that has a row of its own."""
+    years = (row["at"].get("year") for table in ("estimates", "derived") for row in result[table])
+    return max((year for year in years if isinstance(year, int)), default=None)
+
+
+def _provisional(row: Json, newest: int | None) -> bool:
+    """Whether the row is for a newest year that is not over."""
+    return bool(row.get("partial")) and newest is not None and row["at"].get("year") == newest
 
 
 def _paired(before: list[Json], after: list[Json]) -> list[tuple[Json, Json]]:
@@ -96,7 +114,7 @@ def _start(row: Json) -> Hashable:
     return row["parameter"], frozenset((name, first(choice)) for name, choice in row["at"].items())
 
 
-def _move(old: Json, new: Json, limits: LargeMove) -> Move:
+def _move(old: Json, new: Json, limits: LargeMove, provisional: bool) -> Move:
     was, now, se = old.get("estimate"), new.get("estimate"), old.get("se")
     change = relative = errors = None
     # An estimate that is lost needs a look as much as one that jumps.
@@ -105,6 +123,11 @@ def _move(old: Json, new: Json, limits: LargeMove) -> Move:
         change = now - was
         relative, errors = _ratio(change, was), _ratio(change, se)
         past = abs(change) > limits.relative * abs(was) or abs(errors or 0) > limits.standard_errors
+        # The rest of a year is expected to move its estimate, as far as that estimate's own error allowed.
+        if provisional and old["status"] == "boundary" and old.get("upper") is not None:
+            past = not (old["lower"] or 0) <= now <= old["upper"]
+        elif provisional and errors is not None:
+            past = abs(errors) > limits.standard_errors
         large = past and abs(change) > _NOISE
     return Move(
         parameter=(new or old)["parameter"],
@@ -118,6 +141,8 @@ def _move(old: Json, new: Json, limits: LargeMove) -> Move:
         relative_change=relative,
         standard_errors=errors,
         large=large,
+        partial=new.get("partial", False),
+        previous_partial=old.get("partial", False),
     )
 
 

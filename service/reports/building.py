@@ -68,7 +68,9 @@ def _data(study: Json) -> str:
     years = list(study["years"].values()) if study.get("years") else [period["year"] for period in study["periods"]]
     released, recovered = (sum(row["count"] for row in study.get(key, ())) for key in ("releases", "recoveries"))
     back = f", {words.amount(recovered)} recovered" if recovered else ""
-    return f"{words.counted(released, 'tag')} released{back}, years {min(years)} to {max(years)}"
+    start = f" (each from {study['year_start']})" if study.get("year_start", "01-01") != "01-01" else ""
+    ends = f", records up to {study['ends']}" if study.get("ends") else ""
+    return f"{words.counted(released, 'tag')} released{back}, years {min(years)} to {max(years)}{start}{ends}"
 
 
 def _sources(provenance: Json) -> Iterator[tuple[str, Json]]:

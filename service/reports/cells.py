@@ -47,4 +47,9 @@ def _size(study: Json) -> int:
     years = study.get("years")
     periods = years["last"] - years["first"] + 1 if years else len(study["periods"])
     channels = len(study.get("fates") or [0]) * len(study.get("components") or [0])
-    return int(len(study["releases"]) * periods * channels)
+    # Releases that differ only in their dates share their cells.
+    traits = ("period", "age", "groups", "covariates")
+    batches = {
+        str([row.get(name) for name in traits]) if row.get("date") else n for n, row in enumerate(study["releases"])
+    }
+    return int(len(batches) * periods * channels)

@@ -23,6 +23,8 @@ class Series:
     """`marks` are black, for what the rest is judged against."""
     inner: tuple[Values, Values] | None = None
     """A narrower interval, drawn thick."""
+    partial: Sequence[bool] = ()
+    """Values that the tags saw only in part, which are drawn hollow."""
 
 
 class Guide(NamedTuple):
@@ -42,6 +44,8 @@ class Panel:
     guides: Sequence[Guide] = ()
     rows: Sequence[str] = ()
     """Names for x = 0, 1, ... The panel then lies on its side, with these down its left."""
+    ticks: Sequence[str] = ()
+    """Names for x = 0, 1, ..., along the bottom."""
     from_zero: bool = True
     percent: bool = False
     square_root: bool = False

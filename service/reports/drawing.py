@@ -14,6 +14,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from estimation.arrays import Floats
@@ -26,6 +27,7 @@ _MARKERS = "os^DvPX<"
 _INK, _RULE = "#1c2430", "#8a93a0"
 _WIDTH = 8.0
 _LARGEST_RESIDUAL = 4
+_HOLLOW: dict[str, Any] = {"linestyle": "none", "markersize": 5.5, "markerfacecolor": "white", "markeredgewidth": 1.2}
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
@@ -83,6 +85,8 @@ def _figure(chart: Chart) -> Figure:
     if maps := [axes for axes, panel in zip(figure.axes, panels, strict=True) if isinstance(panel, Map)]:
         label = "Pearson residual: below 0, fewer than expected"
         figure.colorbar(maps[0].collections[0], ax=maps, label=label, location="bottom", extend="both", aspect=45)
+    if any(any(one.partial) for one in series):
+        keys["partial"] = Line2D([], [], marker="o", markeredgecolor=_INK, **_HOLLOW)
     if keys := {label: key for label, key in keys.items() if label}:
         names = [shortened(label, 60) for label in keys]
         columns = max(min(len(names), 100 // (max(map(len, names)) + 8)), 1)
@@ -140,6 +144,10 @@ def _panel(axes: Axes, panel: Panel, labels: list[str], across: int) -> dict[str
         axes.set_yticks(range(len(names)), names)
         axes.set_ylim(len(names) - 0.4, -0.6)
         axes.tick_params("y", length=0)
+        return keys
+    if panel.ticks:
+        axes.set_xticks(range(len(panel.ticks)), panel.ticks, fontsize=9 if across == 1 else 7.5)
+        axes.set_xlim(-0.6, len(panel.ticks) - 0.4)
         return keys
     along.set_major_locator(MaxNLocator(10 // across, integer=bool((places % 1 == 0).all()), min_n_ticks=1))
     along.set_major_formatter(FuncFormatter(lambda v, _: f"{v:g}" if panel.x_label == "Year" else _tick(v)))
@@ -214,6 +222,10 @@ def _series(
         zorder=5 if one.style == "marks" else 4 if one.lower else 3,
         rasterized=len(x) > 2000,
     )
+    if any(one.partial):
+        hollow = np.array(one.partial)
+        places = (y[hollow], x[hollow]) if sideways else (x[hollow], y[hollow])
+        axes.plot(*places, marker=marker, markeredgecolor=colour, clip_on=False, in_layout=False, zorder=4.5, **_HOLLOW)
     return line
 
 

@@ -31,6 +31,12 @@ def levels_of(rows: Sequence[Json], dimension: str) -> list[float]:
     return sorted(found)
 
 
+def years_of(fit: Json) -> list[float]:
+    """From the first to the last, so that a year without a row is a gap in a plot."""
+    years = levels_of(fit["derived"], "year")
+    return list(range(int(years[0]), int(years[-1]) + 1)) if years and years[-1] - years[0] <= 10_000 else years
+
+
 def _is_number(value: object) -> bool:
     return isinstance(value, int | float)
 
@@ -46,6 +52,9 @@ def stratum_names(rows: Sequence[Json], without: str) -> list[str]:
     ]
     oldest = max((age for age in youngest if age is not None), default=None)
     open_ended = any(isinstance(age, dict) and first == oldest for age, first in zip(ages, youngest, strict=True))
+    # Nor is it a class of all the older ages if another row has one of them.
+    younger = [row for row, first in zip(rows, youngest, strict=True) if first != oldest]
+    open_ended = open_ended and all(age < oldest for age in levels_of(younger, "age") if oldest is not None)
     names = []
     for row, first in zip(rows, youngest, strict=True):
         at = row["at"] | ({"age": f"{oldest}+"} if open_ended and first == oldest else {})
@@ -66,12 +75,20 @@ def line(label: str, rows: dict[float, Json], levels: Sequence[float], *, interv
     def values(key: str) -> list[float | None]:
         return [rows[level][key] if level in rows else None for level in levels]
 
-    ends = (values("lower"), values("upper")) if intervals else ((), ())
-    return Series(label, levels, values("estimate"), *ends)
+    partial = [bool(rows.get(level, {}).get("partial")) for level in levels]
+    lower, upper = (values("lower"), values("upper")) if intervals else ((), ())
+    return Series(label, levels, values("estimate"), lower, upper, partial=partial)
 
 
-def part_years(study: Json) -> list[int]:
-    """The years that the calendar covers only in part, whose rates are therefore not yearly ones."""
+def partial_years(fit: Json) -> list[float]:
+    """The years that the tags saw only in part. Their rates are still those of a whole year."""
+    return levels_of([row for row in fit["derived"] if row.get("partial")], "year")
+
+
+def short_years(fit: Json, study: Json) -> list[int]:
+    """The years that a calendar without dates covers only in part, whose rates are therefore not yearly ones."""
+    if fit.get("season_source") or partial_years(fit):
+        return []
     lengths: Counter[int] = Counter()
     for period in study.get("periods") or ():
         lengths[period["year"]] += sum(segment["duration"] for segment in period["segments"])

@@ -92,7 +92,8 @@ def interval(row: Json) -> str:
 
 
 def status(row: Json) -> str:
-    return _STATUS.get(row["status"], str(row["status"]))
+    said = _STATUS.get(row["status"], str(row["status"]))
+    return ", ".join(filter(None, ("partial" if row.get("partial") else "", said)))
 
 
 def title(name: str) -> str:

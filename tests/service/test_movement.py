@@ -53,3 +53,30 @@ def test_a_warning_is_new_by_its_code_even_inside_a_compared_model():
     assert not between(compared(("poor_fit", "p = 0.01")), compared(("poor_fit", "p = 0.02"))).flagged
     changes = between(compared(("poor_fit", "p = 0.01")), compared(("poor_fit", "p = 0.02"), ("boundary", "M is 0")))
     assert (changes.flagged, [notice.message for notice in changes.new_warnings]) == (True, ["Yearly: M is 0"])
+
+
+def partial(*given, **more):
+    return estimate(*given, **more) | {"partial": True}
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "flagged"),
+    [
+        (partial(0.3, year=2021), estimate(0.45, year=2021), False),
+        (partial(0.3, year=2021), estimate(0.55, year=2021), True),
+        (partial(0, None, "boundary", year=2021) | {"lower": 0, "upper": 0.5}, estimate(0.4, year=2021), False),
+        (partial(0, None, "boundary", year=2021) | {"lower": 0, "upper": 0.3}, estimate(0.4, year=2021), True),
+        (partial(0.3, year=2016), partial(0.45, year=2016), True),
+    ],
+)
+def test_a_partial_newest_year_may_move_within_its_error(before, after, flagged):
+    whole = estimate(0.2, year=2020)
+    changes = between(result(before, whole), result(after, whole))
+    assert (changes.flagged, changes.estimates[0].previous_partial) == (flagged, True)
+
+
+def test_a_year_that_has_just_begun_is_shown_as_partial_and_not_flagged():
+    whole, begun = estimate(0.2, year=2020), partial(0, None, "boundary", year=2021)
+    changes = between(result(whole), result(whole, begun, warnings=[("partial_year", "2021")]))
+    assert ([move.partial for move in changes.estimates], changes.flagged) == ([False, True], False)
+    assert [warning.code for warning in changes.new_warnings] == ["partial_year"]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from service.reports import words
 from service.reports.charts import MOST_LABELS, Panel, Series, chart, first_of
-from service.reports.kinds import estimates, fits, residuals
+from service.reports.kinds import estimates, fits, residuals, seasons
 from service.reports.parts import Column, Report, Subject, Table, Words, column, table, text
 from service.reports.words import Json
 
@@ -46,10 +46,11 @@ def describe(subject: Subject) -> Report:
     )
     caption = "Each model's share of the support among those compared. It does not show that any of them fits well."
     fit = best["fit"]
+    of_best = [*seasons.charts(fit, study), *residuals.charts(fit, study)]
     report.charts = [
         *chart("weights", "Model weights", caption, [weights]),
         *estimates.charts(result, study, confidence),
-        *(replace(one, title=f"{one.title} (best model)") for one in residuals.charts(fit, study)),
+        *(replace(one, title=f"{one.title} (best model)") for one in of_best),
     ]
     report.notes = [fits.NO_CELLS] if fit["goodness_of_fit"]["cells"] is None else []
     tests: dict[str, Column] = {

@@ -1,12 +1,12 @@
 """The cards, plots and tables of estimates, whether of one model or averaged over several."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from service.reports import words
 from service.reports.charts import MOST_LABELS, MOST_SERIES, Chart, Panel, Series, chart, first_of
 from service.reports.parts import Card, Column, Reading, Table, Words, by_parameter, column, table, text
-from service.reports.strata import along, levels_of, line, part_years
+from service.reports.strata import along, levels_of, line, partial_years, short_years, years_of
 from service.reports.words import Json
 
 _YEARLY = ("total_F", "Z", "survival", "exploitation", "biomass")
@@ -25,26 +25,32 @@ class Latest(NamedTuple):
     name: str
     year: float | None
     rows: dict[str, Json]
-    partial: bool
+    short: bool
+    """The value is for only part of the year."""
+
+    @property
+    def partial(self) -> bool:
+        return any(row.get("partial") for row in self.rows.values())
 
     @property
     def title(self) -> str:
-        when = "" if self.year is None else f", {'part of ' if self.partial else ''}{_year(self.year)}"
+        when = "" if self.year is None else f", {'part of ' if self.short else ''}{_year(self.year)}"
         return words.title(self.name) + when
 
 
 def latest(fit: Json, study: Json) -> list[Latest]:
-    """The quantities that a manager asks for first. A year that the study only begins is passed over."""
+    """The quantities that a manager asks for first. A year that the study has only in part is passed over."""
     rows = by_parameter(fit["estimates"]) | by_parameter(fit["derived"])
-    years, partial = levels_of(fit["derived"], "year"), part_years(study)
+    years, short = levels_of(fit["derived"], "year"), short_years(fit, study)
+    partial = {*short, *partial_years(fit)}
     found = []
     for name in (name for name in _HEADLINES if name in rows and years):
         strata = along(rows[name], "year", years)
         known = {year for own in strata.values() for year, row in own.items() if row["estimate"] is not None}
-        year = max(known - set(partial) or known or years)
+        year = max(known - partial or known or years)
         timeless = not any("year" in row["at"] for row in rows[name])
         chosen = {stratum: own[year] for stratum, own in strata.items() if year in own}
-        found.append(Latest(name, None if timeless else year, chosen, name in _YEARLY and year in partial))
+        found.append(Latest(name, None if timeless else year, chosen, name in _YEARLY and year in short))
     return found
 
 
@@ -72,7 +78,7 @@ def in_plain_words(fit: Json, study: Json) -> list[str]:
         verb = {"exploitation": "were harvested", "survival": "survived"}.get(one.name)
         values = [row["estimate"] for row in one.rows.values()]
         assumed = all(row["status"] == "fixed" for row in one.rows.values())
-        if verb and not (one.partial or assumed or None in values):
+        if verb and not (one.short or one.partial or assumed or None in values):
             shares = " to ".join(dict.fromkeys(words.percent(end(values)) for end in (min, max)))
             if len(values) > 1:
                 dimensions = dict.fromkeys(name for row in one.rows.values() for name in row["at"] if name != "year")
@@ -86,9 +92,9 @@ def in_plain_words(fit: Json, study: Json) -> list[str]:
 
 
 def about_years(fit: Json, study: Json) -> list[str]:
-    said = []
-    if partial := part_years(study):
-        years = ", ".join(map(str, partial[:6])) + (" and more" if len(partial) > 6 else "")
+    said = list(_about_partial_years(fit, study))
+    if short := short_years(fit, study):
+        years = _some(short)
         said.append(f"The study covers only part of {years}, so mortality and survival there are for that part alone.")
     survival = by_parameter(fit["derived"]).get("survival", [])
     last = max(levels_of(survival, "year"), default=None)
@@ -97,11 +103,31 @@ def about_years(fit: Json, study: Json) -> list[str]:
     return said
 
 
+def _some(years: Sequence[float]) -> str:
+    names = [*map(str, years[:6]), *["more"] * (len(years) > 6)]
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
+def _about_partial_years(fit: Json, study: Json) -> Iterator[str]:
+    if not (partial := partial_years(fit)):
+        return
+    yield (
+        f"The tags saw only part of {_some(partial)}. Rates marked partial are still for a whole year, but the rest "
+        "of the season is borrowed from other years or assumed."
+    )
+    years = levels_of(fit["derived"], "year")
+    newest = [row for row in fit["derived"] if row["parameter"] == "total_F" and row["at"].get("year") == years[-1]]
+    if len(newest) == 1 and (row := newest[0]).get("partial") and row["estimate"] is not None:
+        records = f"the records up to {study['ends']}" if study.get("ends") else "the records so far"
+        value = words.number(row["estimate"]) + (f" ({words.interval(row)})" if words.interval(row) else "")
+        yield f"From {records}, fishing mortality in {_year(years[-1])} is put at {value}."
+
+
 def charts(fit: Json, study: Json, confidence: float) -> list[Chart]:
     estimates, derived = by_parameter(fit["estimates"]), by_parameter(fit["derived"])
-    years, partial = levels_of(fit["derived"], "year"), part_years(study)
+    years, short = years_of(fit), short_years(fit, study)
     bands = f"Bands and bars are {words.level(confidence)} intervals; a gap has no estimate."
-    whole = [year for year in years if year not in partial] or years
+    whole = [year for year in years if year not in short] or years
     skipped = " Years that the study covers only in part are left out." if whole != years else ""
     yearly = [_panel(name, derived[name], "year", whole) for name in _YEARLY if name in derived]
     free = {name: rows for name, rows in estimates.items() if any(row["status"] != "fixed" for row in rows)}
@@ -138,7 +164,8 @@ def _selectivity(rows: Sequence[Json]) -> Panel:
 
 def points(label: str, rows: Sequence[Json], x: Sequence[float] | None = None) -> Series:
     estimate, lower, upper = ([row[key] for row in rows] for key in ("estimate", "lower", "upper"))
-    return Series(label, range(len(rows)) if x is None else x, estimate, lower, upper, "points")
+    partial = [bool(row.get("partial")) for row in rows]
+    return Series(label, range(len(rows)) if x is None else x, estimate, lower, upper, "points", partial=partial)
 
 
 def forest(name: str, rows: Sequence[Json]) -> Panel:
@@ -170,11 +197,13 @@ def derived_tables(title: str, rows: Sequence[Json]) -> list[Table]:
         error = "" if row["se"] is None else f" ({words.error(row)})"
         cells = groups.setdefault(frozenset(row["at"]), {}).setdefault(words.where(row), {"at": row["at"]})
         cells[row["parameter"]] = words.number(row["estimate"]) + error
+        cells["partial"] = cells.get("partial") or row.get("partial")
     found: list[Table] = []
     for lines in (list(group.values()) for group in groups.values()):
-        names = list(dict.fromkeys(name for cells in lines for name in cells if name != "at"))
+        names = list(dict.fromkeys(name for cells in lines for name in cells if name not in ("at", "partial")))
         columns: dict[str, Column] = {"Applies to": Words(words.where)}
         columns |= {name: column(name, lambda cell: cell or "") for name in names}
+        columns["Note"] = Words(lambda cells: "partial" if cells["partial"] else "")
         heading = title if not found else ", ".join(map(words.title, names))
         found.append(table(heading, "derived", lines, columns, note="Standard errors are in brackets."))
     return found

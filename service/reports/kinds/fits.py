@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 from service.reports import words
 from service.reports.charts import MOST_LABELS, Chart, Panel, Series, chart, first_of
-from service.reports.kinds import estimates, residuals
+from service.reports.kinds import estimates, residuals, seasons
 from service.reports.parts import Column, Report, Subject, by_parameter, column, table, text
 from service.reports.words import Json
 
@@ -27,7 +27,12 @@ def describe(subject: Subject) -> Report:
         *about_hooking([fit["provenance"]["model"]["spec"]], study),
     ]
     report.cards = estimates.cards(fit, study)
-    report.charts = [*estimates.charts(fit, study, confidence), *residuals.charts(fit, study), *_profiles(fit)]
+    report.charts = [
+        *estimates.charts(fit, study, confidence),
+        *seasons.charts(fit, study),
+        *residuals.charts(fit, study),
+        *_profiles(fit),
+    ]
     report.notes = [NO_CELLS] if fit["goodness_of_fit"]["cells"] is None else []
     scores: dict[str, Column] = {
         "Log-likelihood": column("log_likelihood", words.score),

@@ -7,7 +7,7 @@ from service.reports.charts import MOST_SERIES, Panel, chart, first_of
 from service.reports.kinds import estimates
 from service.reports.kinds.refits import overlaid
 from service.reports.parts import Column, Report, Subject, Words, column, table, text
-from service.reports.strata import line
+from service.reports.strata import levels_of, line, partial_years
 from service.reports.words import Json
 
 
@@ -45,10 +45,10 @@ def describe(subject: Subject, latest: Report | None) -> Report:
         history += chart(
             "runs",
             "The latest estimate, from run to run",
-            "Each run's value for the last year that it can estimate, with its interval.",
+            "Each run's value for the last whole year that it can estimate, with its interval.",
             list(_by_run(usable, study)),
         )
-    report.charts = [*history, *(one for one in report.charts if one.name in ("mortality", "weights"))]
+    report.charts = [*history, *(one for one in report.charts if one.name in ("mortality", "season", "weights"))]
     report.notes = []
     changes = (newest or {}).get("changes") or {}
     moves = [move for key in ("estimates", "derived") for move in changes.get(key, ()) if move["large"]]
@@ -59,6 +59,9 @@ def describe(subject: Subject, latest: Report | None) -> Report:
         "Now": column("estimate"),
         "Change": column("relative_change", words.percent),
         "In SEs": column("standard_errors", words.score),
+        "Note": Words(
+            lambda move: "partial" if move.get("partial") else "was partial" * bool(move.get("previous_partial"))
+        ),
     }
     columns: dict[str, Column] = {
         "Run": column("number", str),
@@ -82,7 +85,9 @@ def describe(subject: Subject, latest: Report | None) -> Report:
 def _note(run: Json) -> str:
     if run["error"]:
         return words.shortened(run["error"]["message"], 200)
-    return "flagged" if (run["changes"] or {}).get("flagged") else ""
+    newest = max(levels_of(run["derived"], "year"), default=None)
+    notes = {"flagged": (run["changes"] or {}).get("flagged"), f"{newest} is partial": newest in partial_years(run)}
+    return ", ".join(note for note, holds in notes.items() if holds)
 
 
 def _cautions(result: Json, newest: Json) -> Iterator[Json]:

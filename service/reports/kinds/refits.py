@@ -9,7 +9,7 @@ from service.reports.kinds import estimates, fits
 from service.reports.kinds.comparisons import problems
 from service.reports.kinds.estimates import Latest
 from service.reports.parts import Card, Column, Reading, Report, Subject, Words, by_parameter, column, table, text
-from service.reports.strata import along, levels_of, line, part_years
+from service.reports.strata import along, line, short_years, years_of
 from service.reports.tables import axis_name
 from service.reports.words import Json
 
@@ -177,8 +177,8 @@ def retrospective(subject: Subject) -> Report:
 def overlaid(labelled: list[tuple[str, Json]], study: Json) -> list[Panel]:
     """Yearly values of several fits, with the first one's intervals, in a panel for each stratum."""
     derived = [(label, by_parameter(fit["derived"])) for label, fit in labelled[:MOST_SERIES]]
-    years = levels_of(labelled[0][1]["derived"], "year")
-    years = sorted(set(years) - set(part_years(study))) or years
+    years = years_of(labelled[0][1])
+    years = sorted(set(years) - set(short_years(labelled[0][1], study))) or years
     panels = []
     for name in ("total_F", "Z") if "total_F" in derived[0][1] else ("survival",):
         strata = [(label, along(rows.get(name, []), "year", years)) for label, rows in derived]

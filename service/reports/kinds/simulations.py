@@ -110,7 +110,8 @@ def cards(performance: Json) -> list[Card]:
             readings.append(Reading(" to ".join(ends), applies_to=label))
         unknown = sum(row["status"] == "not_identifiable" for row in rows)
         note = f"Over {len(rows):,} values. " * (len(rows) > 1) + f"Not identifiable: {unknown}." * bool(unknown)
-        found.append(Card(words.title(name), readings, note.strip()))
+        note += f" Partial: {partial}." if (partial := sum(bool(row.get("partial")) for row in rows)) else ""
+        found.append(Card(words.title(name), readings, " ".join(note.split())))
     return found
 
 
@@ -130,7 +131,7 @@ def _spread(title: str, every: Sequence[Json], confidence: float) -> Panel:
     else:
         spread = Series("expected estimate", places, [r["expected"] for r in rows], expected(-1), expected(1), "points")
     truth = Series("true value", places, [row["true"] for row in rows], style="marks")
-    labels = [words.where(row) or "overall" for row in rows]
+    labels = [(words.where(row) or "overall") + " (partial)" * bool(row.get("partial")) for row in rows]
     return Panel(first_of(title, MOST_LABELS, len(every)), "", "", [spread, truth], rows=labels, from_zero=False)
 
 
