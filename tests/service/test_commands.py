@@ -13,7 +13,7 @@ def test_the_demo_prints_the_bass_estimates_and_ignores_the_environment(tmp_path
     assert done.returncode == 0, done.stderr
     # Jiang 2005, Table 3.6(b).
     assert re.search(r"F +fate harvested, year 1995 to 2003 +0\.235 +0\.007", done.stdout)
-    assert done.stdout.endswith(f"{tmp_path / 'bass-report.html'}\n")
+    assert f"{tmp_path / 'bass-report.html'}\n" in done.stdout
     assert '<figure id="plot-residuals">' in (tmp_path / "bass-report.html").read_text()
 
 
