@@ -11,7 +11,7 @@ from estimation.engine.data import Counts, Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.search import possible_start, search
 from estimation.engine.season import log_prior
-from estimation.engine.starts import FEW_ZEROS
+from estimation.engine.optimiser import FEW_ZEROS
 from estimation.errors import InvalidInput
 from estimation.inference import notices
 from estimation.inference.bootstrap import LEAST_CONVERGED, Resampled, bootstrap

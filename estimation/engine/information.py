@@ -222,7 +222,7 @@ def accumulate(
 
 @inner
 def observed_diagonal(stratum: Ints, mixing: Bools, out: Outcomes, counts: Floats, sums: Floats, result: Floats) -> None:
-    """Σ y (∇p / p)², which for an F is its returns over F². `sums` is scratch space."""
+    """Σ y (∇p / p)² where a coefficient raises p. For an F it is its returns over F². `sums` is scratch space."""
     chance, gradient, columns, width = out.chance, out.gradient, out.columns, out.width
     for column in range(len(result)):
         result[column] = 0.0
@@ -235,5 +235,5 @@ def observed_diagonal(stratum: Ints, mixing: Bools, out: Outcomes, counts: Float
     for c in range(len(sums)):
         for k in range(counts.shape[1]):
             for j in range(width[c] if sums[c, k] and not mixing[c] else 0):
-                relative = gradient[c, k, j] / chance[c, k]
+                relative = max(gradient[c, k, j] / chance[c, k], 0.0)
                 result[columns[c, j]] += sums[c, k] * relative * relative

@@ -20,6 +20,10 @@ from estimation.layout.arrays import Links, Pools, Scales, Strata, Terms
 # On gᵀ I⁻¹ g, which is the squared distance from the maximum in standard errors.
 TOLERANCE = 1e-8
 MOST_DAMPING = 1e8
+# A study with more values than this whose cells are all empty is sparse.
+FEW_ZEROS = 10
+# A search that takes more evaluations than this, or is of a sparse study, heeds the observed curvature too.
+_QUICK = 3
 _MEMORY = 3
 _SHORT_STEP = 1
 # A link flattens towards its ends, where Newton's step is wild. These are in the coefficient's units.
@@ -148,7 +152,7 @@ def maximise_each(
                     count = choose_active(out, mixing, held, emptying, information)
                     look_ahead(pools, mixing, out.chance, expected, information)
                     accumulate(links, pools, mixing, out, data.cells, expected, information, count)
-                if best.evaluations[member] > 3:
+                if best.evaluations[member] > _QUICK or size - count > FEW_ZEROS:
                     observed_diagonal(pools.stratum, mixing, out, data.cells, pull, floor)
             if not most_steps or height == -math.inf:
                 break
@@ -158,20 +162,21 @@ def maximise_each(
                 for s in range(count):
                     curvature[r, s] = matrix[r, s]
                 # Where an F has returns but few tags at large, the expected information understates its curvature.
-                if floor[i] > 2 * matrix[r, r] and not linked[i]:
+                if floor[i] > (1 if size - count > FEW_ZEROS else 2) * matrix[r, r] and not linked[i]:
                     curvature[r, r] = floor[i]
             for s in range(max(secants - _MEMORY, 0), secants):
                 correct(step, active, count, moves[s % _MEMORY], turns[s % _MEMORY])
             for r in range(count):
                 i = active[r]
                 slope[r], below[r], above[r] = gradient[i], lower[i] - theta[i], upper[i] - theta[i]
-                direct[r] = not (linked[i] or positive[i])
+                direct[r] = not linked[i]
                 if linked[i]:
                     reach = _LONGEST_LINK_STEP * unit[i] / (1 + damping)
                     below[r], above[r] = max(below[r], -reach), min(above[r], reach)
                     curvature[r, r] += _LEAST_LINK_CURVATURE / (unit[i] * unit[i])
-                elif positive[i]:
-                    below[r] = -0.9 * theta[i]
+                elif (positive[i] or floor[i] > 0) and below[r] < -0.9 * theta[i]:
+                    # At 0 it would make returns impossible.
+                    below[r], direct[r] = -0.9 * theta[i], gradient[i] > 0 and not positive[i]
             distance, plain, snaps = propose(step, count, damping, tolerance)
             for i in range(size):
                 trial[i] = theta[i]

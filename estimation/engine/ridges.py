@@ -14,7 +14,7 @@ from estimation.engine.optimiser import Maximum
 _WEAK, _FLAT = 1e-4, 1e-11
 # The gain of a stride at which the top is reached: on any ridge, and on a flat one.
 _NO_GAIN, _LITTLE_GAIN = 1e-8, 1e-4
-_STRIDES = 60
+_STRIDES = 100
 _SHORTEST = 3e-3
 
 
@@ -24,6 +24,7 @@ def finish(likelihood: Likelihood, found: Maximum) -> Maximum:
         return found
     layout, best, evaluations = likelihood.layout, found, found.evaluations.copy()
     held, _ = _weak_directions(likelihood, found)
+    # The score along a ridge is lost in its rounding, so the way up is found by trying.
     stride = np.ones(len(held))
 
     def holding(theta: Floats) -> Maximum:
@@ -38,16 +39,17 @@ def finish(likelihood: Likelihood, found: Maximum) -> Maximum:
     for _ in range(_STRIDES):
         before, settled = best.log_likelihood[0], True
         for n, column in enumerate(held.tolist()):
-            theta, way = best.theta[0].copy(), stride[n] * np.sign(best.score[0, column])
+            theta, way = best.theta[0].copy(), stride[n]
             value, unit = theta[column], layout.unit[column]
             further = value + way * unit if layout.scales.linked[column] else max(value, 1e-3 * unit) * np.exp(way)
             theta[column] = np.clip(further, layout.lower[column], layout.upper[column])
             tried = holding(theta)
-            if tried.converged[0] and tried.log_likelihood[0] > best.log_likelihood[0] + _NO_GAIN / 10:
-                best = tried
-            elif not tried.converged[0] or tried.log_likelihood[0] < best.log_likelihood[0] - _NO_GAIN:
-                stride[n] /= 3
-                settled &= stride[n] < _SHORTEST
+            gain = tried.log_likelihood[0] - best.log_likelihood[0] if tried.converged[0] else -np.inf
+            if gain > _NO_GAIN:
+                best, stride[n] = tried, np.clip(1.3 * stride[n], -1, 1)
+            else:
+                stride[n] *= -0.6
+                settled &= abs(stride[n]) < (_SHORTEST if gain < -_NO_GAIN else 0.5)
         gain = best.log_likelihood[0] - before
         if settled and (gain < _NO_GAIN or (gain < _LITTLE_GAIN and _weak_directions(likelihood, best)[1] < _FLAT)):
             return best._replace(evaluations=evaluations)
@@ -58,7 +60,8 @@ def _weak_directions(likelihood: Likelihood, found: Maximum) -> tuple[Ints, floa
     """A coefficient for each, and the largest of their eigenvalues."""
     theta, diagonal, layout = found.theta[0], np.diag(found.information[0]), likelihood.layout
     free = np.flatnonzero((theta > layout.lower) & (theta < layout.upper) & (diagonal > 0))
-    scale = np.sqrt(diagonal[free])
+    # A coefficient with next to no information of its own is a weak direction by itself.
+    scale = np.maximum(np.sqrt(diagonal), 10 / np.maximum(np.abs(theta), layout.unit))[free]
     eigenvalues, vectors = np.linalg.eigh(found.information[0][np.ix_(free, free)] / np.outer(scale, scale))
     if not (count := int((eigenvalues < _WEAK).sum())):
         return free[:0], 0.0

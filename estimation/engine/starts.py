@@ -5,11 +5,10 @@ from scipy.special import logit
 
 from estimation.arrays import Bools, Floats
 from estimation.engine.likelihood import Likelihood, Workspace
+from estimation.engine.optimiser import FEW_ZEROS
 from estimation.layout.arrays import CATCH, IDENTITY, LOG, UNDATED, ZERO
 from estimation.layout.layout import Layout
 
-# A study with more values than this whose cells are all empty is sparse. They start at 0, where nearly all stay.
-FEW_ZEROS = 10
 _TRIAL_Z = np.geomspace(0.05, 5, 40)
 _ORDINARY = {"selectivity": 0.85, "retention": 0.9, "reporting": 0.5, "shedding": 0.05, "recovery": 0.05}
 
@@ -32,6 +31,7 @@ def starting_values(likelihood: Likelihood, known: Floats | None = None) -> Floa
         value, empty = _matched(likelihood, likelihood.inside(theta), recovered)
         theta = _coefficients(layout, value if known is None else np.where(np.isnan(known), value, known))
     if known is None and empty.sum() > FEW_ZEROS:
+        # Nearly all of them will stay there.
         theta[empty] = layout.lower[empty]
     return theta
 
