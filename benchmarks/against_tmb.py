@@ -83,7 +83,7 @@ def _estimates_and_errors(layout: Layout, seen: Observations) -> None:
     """What TMB's timer covers too: from index arrays and counts to the maximum and its covariance."""
     likelihood = Likelihood(layout, Counts.of(layout, seen))
     best = search(likelihood, seen, 1, 1).best
-    ParameterValues(layout).errors(best.theta, Uncertainty(likelihood, best.theta, best.information))
+    ParameterValues(layout).errors(best.theta, Uncertainty(likelihood, best))
 
 
 def fit_timers(r: R | None) -> list[Callable[[], float]]:

@@ -193,7 +193,10 @@ def _ratio_test(pair: Pair, models: list[RankedModel], c_hat: float) -> RatioTes
     if not (reduced and general and reduced.converged and general.converged):
         return RatioTest(**dict(pair), note="One of the two models has no maximum.")
     df, gain = (
-        general.parameter_count + general.season_parameter_count - reduced.parameter_count - reduced.season_parameter_count,
+        general.parameter_count
+        + general.season_parameter_count
+        - reduced.parameter_count
+        - reduced.season_parameter_count,
         general.log_likelihood - reduced.log_likelihood,
     )
     if df <= 0 or gain < -1e-4:

@@ -9,9 +9,9 @@ from scipy.special import ndtri
 from estimation.arrays import Bools
 from estimation.engine.data import Counts, Observations
 from estimation.engine.likelihood import Likelihood
+from estimation.engine.optimiser import FEW_ZEROS
 from estimation.engine.search import possible_start, search
 from estimation.engine.season import log_prior
-from estimation.engine.optimiser import FEW_ZEROS
 from estimation.errors import InvalidInput
 from estimation.inference import notices
 from estimation.inference.bootstrap import LEAST_CONVERGED, Resampled, bootstrap
@@ -80,7 +80,9 @@ def check_model(study: Study, model: Model, purpose: Purpose = "fit") -> Layout:
 
 def fit_once(study: Study, model: Model, options: InferenceOptions, progress: Progress) -> Fit:
     split = 0.05 if options.intervals != "wald" or options.replicates else 0.8
-    return Fitting(Layout(study, model), options, progress.part(0, split)).report(options.c_hat, progress.part(split, 1))
+    return Fitting(Layout(study, model), options, progress.part(0, split)).report(
+        options.c_hat, progress.part(split, 1)
+    )
 
 
 class Refit(Result):
@@ -160,7 +162,9 @@ class Fitting:
         condition = conditioning(layout, uncertainty, with_errors)
         starts = multi_start(self.likelihood, self.search, with_errors, errors.se[with_errors, 0])
         summary = resampled.summary if resampled else None
-        runaway = np.append(uncertainty.runaway[0], False)[layout.slots.links.columns[layout.slots.reported]].any(axis=1)
+        runaway = np.append(uncertainty.runaway[0], False)[layout.slots.links.columns[layout.slots.reported]].any(
+            axis=1
+        )
         warnings = [
             *([] if self.converged else [notices.not_converged()]),
             *notices.about_estimates(estimates, list(np.atleast_1d(runaway))),
@@ -255,7 +259,9 @@ class Fitting:
                 message = "Some profiles could not be followed to their limits. Each row's 'interval' says what it has."
                 self.notices.append(Notice(code="profile_failed", message=message))
         bounds = np.array([layout.natural_lower, layout.natural_upper])
-        return RowMaker(self.theta, self.uncertainty, self.converged, options.confidence, z, c_hat, profiled, bounds, zeros.tolist())
+        return RowMaker(
+            self.theta, self.uncertainty, self.converged, options.confidence, z, c_hat, profiled, bounds, zeros.tolist()
+        )
 
     def _bootstrap(self, sets: list[Quantities], progress: Progress) -> Resampled | None:
         options = self.options

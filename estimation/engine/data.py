@@ -42,7 +42,10 @@ class Observations:
         study = layout.study
         faults = [
             Fault(("study", table, n, field), "This field is required, except in a design")
-            for table, field, slots in (("planted_tags", "reported", layout.planted), ("catches", "count", layout.abundance))
+            for table, field, slots in (
+                ("planted_tags", "reported", layout.planted),
+                ("catches", "count", layout.abundance),
+            )
             for n, row in enumerate(getattr(study, table) if len(slots) and not design else ())
             if getattr(row, field) is None
         ]
@@ -131,7 +134,9 @@ class Counts:
             observed[terms.kind == NORMAL] = given if seen.measured is None else seen.measured
             observed[terms.kind == BINOMIAL] = seen.reported[: len(layout.planted)]
             observed[terms.kind == CATCH] = seen.caught[: len(layout.contexts.cohort_of_catch)]
-            observed[terms.kind == SEASON_SHARE] = [[coefficients[n].start] for n in np.flatnonzero(layout.scales.positive)] or 0
+            observed[terms.kind == SEASON_SHARE] = [
+                [coefficients[n].start] for n in np.flatnonzero(layout.scales.positive)
+            ] or 0
             observed[terms.kind == SEASON_TOTAL] = 1
             if seen.catch_variance is not None and len(layout.abundance):
                 terms = terms._replace(variance=terms.variance.copy())

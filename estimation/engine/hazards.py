@@ -67,7 +67,9 @@ def outcomes(strata: Strata, links: Links, value: Floats, slope: Floats, out: Ou
     With h = F · selectivity · effort and z = Σ h + (M + shedding) · duration, a channel takes h (1 − e^−z) / z of
     those at large at the segment's start, and e^−z remain.
     """
-    family, slots, first, stop, entry, entering, time_left, row, effort, season, when, portion, duration, acting = strata
+    family, slots, first, stop, entry, entering, time_left, row, effort, season, when, portion, duration, acting = (
+        strata
+    )
     _, _, terms, slot_columns, weights = links
     chance, gradient, columns, width, at_large, place, rate, d_rate = out
     channels, traced = row.shape[1], 0

@@ -221,7 +221,9 @@ def accumulate(
 
 
 @inner
-def observed_diagonal(stratum: Ints, mixing: Bools, out: Outcomes, counts: Floats, sums: Floats, result: Floats) -> None:
+def observed_diagonal(
+    stratum: Ints, mixing: Bools, out: Outcomes, counts: Floats, sums: Floats, result: Floats
+) -> None:
     """Σ y (∇p / p)² where a coefficient raises p. For an F it is its returns over F². `sums` is scratch space."""
     chance, gradient, columns, width = out.chance, out.gradient, out.columns, out.width
     for column in range(len(result)):

@@ -81,7 +81,9 @@ class Sampler:
         """The day by which each of these cells has had that share of its recoveries."""
         strata, days, channels = self._strata, self.layout.days, self.layout.channels
         assert days
-        kinds, kind = np.unique(self.layout.pools.stratum[self._node[cell]] * channels + self._channel[cell], return_inverse=True)
+        kinds, kind = np.unique(
+            self.layout.pools.stratum[self._node[cell]] * channels + self._channel[cell], return_inverse=True
+        )
         stratum, lengths = kinds // channels, strata.stop - strata.first
         owner, segment = expand(strata.first[stratum], strata.stop[stratum])
         weight = self._at_large[segment + (lengths.cumsum() - strata.stop)[stratum][owner]] * strata.portion[segment]

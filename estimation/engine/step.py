@@ -74,7 +74,12 @@ def propose(step: Step, count: int, damping: float, tolerance: float) -> tuple[f
             # Scoring only ever nears a bound that empties cells, since the information grows without end there.
             i = free[r]
             gap, alone = below[i] if score[i] < 0 else above[i], score[i] / diagonal[i]
-            if direct[i] and gap * score[i] > 0 and gap * gap * diagonal[i] < 0.09 and max(move[i] / gap, alone / gap) > 0.1:
+            if (
+                direct[i]
+                and gap * score[i] > 0
+                and gap * gap * diagonal[i] < 0.09
+                and max(move[i] / gap, alone / gap) > 0.1
+            ):
                 held[i], move[i], snaps, stopped = True, gap, True, True
         if attempt or not damping:
             for r in range(size if rounds < _BOUND_ROUNDS else 0):

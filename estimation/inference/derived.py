@@ -109,9 +109,18 @@ class Derived(Quantities):
             closed = ~self._effort.any(axis=3)
             slots[..., :channels][closed], slots[..., channels : 2 * channels][closed] = ZERO, ONE
         fishing, selectivity, recovery, natural, shedding = np.split(slots, np.cumsum([channels] * 3 + [1]), axis=2)
-        self._slots = {"F": fishing, "selectivity": selectivity, "M": natural, "shedding": shedding, "recovery": recovery}
+        self._slots = {
+            "F": fishing,
+            "selectivity": selectivity,
+            "M": natural,
+            "shedding": shedding,
+            "recovery": recovery,
+        }
         self._partial = layout.partial[fishing].any(axis=(1, 2))
-        period, segments = layout.contexts.table["period"][grid[grid >= 0]].astype(np.intp), layout.timeline.year_segments
+        period, segments = (
+            layout.contexts.table["period"][grid[grid >= 0]].astype(np.intp),
+            layout.timeline.year_segments,
+        )
         self._years = np.append(0, (grid >= 0).sum(axis=1).cumsum())
         self._strata = fitted._replace(
             family=UNTAGGED if "F" in layout.parameters else BROWNIE,

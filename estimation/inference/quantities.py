@@ -110,7 +110,9 @@ class ParameterValues(Quantities):
             if slot.terms and not slot.link:
                 column = slot.terms[0][0]
                 own = slots.coefficients[column]
-                self.labels.append(Label(slot.parameter, slot.at, own.lower, own.upper, own.unit, IDENTITY, column, partial))
+                self.labels.append(
+                    Label(slot.parameter, slot.at, own.lower, own.upper, own.unit, IDENTITY, column, partial)
+                )
             else:
                 upper = 1 if slot.link == LOGIT else np.inf
                 self.labels.append(Label(slot.parameter, slot.at, 0, upper, link=slot.link, partial=partial))

@@ -50,7 +50,9 @@ class Residuals:
         trials, never, seen = self.trials, self.never_observed, self.observed
         if self.layout.days:
             trials, never = counts.data.trials, counts.data.never
-            seen = np.append(counts.data.cells[0, ~self.layout.mixing[self.layout.pools.stratum]], counts.observed(UNDATED))
+            seen = np.append(
+                counts.data.cells[0, ~self.layout.mixing[self.layout.pools.stratum]], counts.observed(UNDATED)
+            )
         planted, reported = self.layout.term(BINOMIAL)[1][:, None], counts.observed(BINOMIAL)
         total = (gammaln(trials + 1) - gammaln(never + 1)).sum() - gammaln(seen[seen > 0] + 1).sum()
         return float(total + (gammaln(planted + 1) - gammaln(reported + 1) - gammaln(planted - reported + 1)).sum())

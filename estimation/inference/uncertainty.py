@@ -7,8 +7,7 @@ import numpy as np
 from estimation.arrays import Bools, Floats, Ints
 from estimation.engine.cholesky import invert_each
 from estimation.engine.likelihood import Likelihood
-from estimation.engine.optimiser import Maximum
-from estimation.engine.optimiser import FEW_ZEROS
+from estimation.engine.optimiser import FEW_ZEROS, Maximum
 from estimation.layout.arrays import NORMAL
 from estimation.layout.layout import Layout
 

@@ -18,7 +18,9 @@ from estimation.inference.uncertainty import Uncertainty
 _HALVINGS = 30
 
 
-def upper_limits(likelihood: Likelihood, best: Maximum, uncertainty: Uncertainty, columns: Ints, reach: float) -> Floats:
+def upper_limits(
+    likelihood: Likelihood, best: Maximum, uncertainty: Uncertainty, columns: Ints, reach: float
+) -> Floats:
     """Where the signed root of the likelihood ratio is about `reach`; the bound, if it never is."""
     layout, counts, theta = likelihood.layout, likelihood.counts, best.theta.copy()
     returned = replace(counts, data=counts.data._replace(never=0 * counts.data.never))

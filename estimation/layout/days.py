@@ -161,6 +161,8 @@ def why_dates_are_unused(study: Study, model: Model, calendar: Calendar) -> str 
         }
         rows = [row for row in study.recoveries if row.count]
         stray = sum(row.count for row in rows if row.date and row.date.toordinal() > closes[str(row.period)])
-        if stray > _STRAY * sum(row.count for row in rows) or any((str(r.release), str(r.period)) in late for r in rows):
+        if stray > _STRAY * sum(row.count for row in rows) or any(
+            (str(r.release), str(r.period)) in late for r in rows
+        ):
             return "Tags came back on days that 'season_length' says are closed"
     return None

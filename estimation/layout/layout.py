@@ -202,7 +202,9 @@ class Layout:
         kinds = {name: parameter.kind for name, parameter in self.parameters.items()} | {"season": "season"}
         named = ["link" if c.term else kinds.get(c.parameter, "rate") for c in coefficients]
         self.kind = np.array(named, str)
-        numbers = [(c.unit, c.lower, c.upper, _CEILINGS.get(kind, 1)) for c, kind in zip(coefficients, named, strict=True)]
+        numbers = [
+            (c.unit, c.lower, c.upper, _CEILINGS.get(kind, 1)) for c, kind in zip(coefficients, named, strict=True)
+        ]
         self.unit, self.natural_lower, self.natural_upper, ceiling = np.array(numbers, float).reshape(-1, 4).T.copy()
         self.lower = np.where(np.isinf(self.natural_lower), -ceiling * self.unit, self.natural_lower)
         highest = np.maximum(self.lower, 0) + ceiling * self.unit
@@ -230,7 +232,9 @@ class Layout:
         if self.days:
             batch, period = np.nonzero(np.append(self.contexts.role == Role.FISHED, False)[self.contexts.tags])
             slots = self.rates.slots[self.contexts.tags[batch, period], : self.channels]
-            partial[self.days.seen_in_part(batch.repeat(self.channels), period.repeat(self.channels), slots.ravel())] = True
+            partial[
+                self.days.seen_in_part(batch.repeat(self.channels), period.repeat(self.channels), slots.ravel())
+            ] = True
         return partial & (self.slots.links.terms > 0)
 
     def _notices(self, dates_unused: str | None) -> Iterator[Notice]:

@@ -63,7 +63,14 @@ class Resolver:
         return len(self.slots) - 1
 
     def _apply(
-        self, parameter: Parameter, rule: Rule, path: Path, cells: Table, needed: Bools, names: list[str], beside: Beside
+        self,
+        parameter: Parameter,
+        rule: Rule,
+        path: Path,
+        cells: Table,
+        needed: Bools,
+        names: list[str],
+        beside: Beside,
     ) -> Ints:
         by = [self.levels(s, (*path, "by", n), cells, needed) for n, s in enumerate(rule.by)]
         effects = [self.levels(s, (*path, "effects", n), cells, needed) for n, s in enumerate(rule.effects)]

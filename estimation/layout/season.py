@@ -58,7 +58,12 @@ class KnownSeason(Season):
         usual = weights.pop(repr({}), np.ones(len(every)))
         picked = [cells.matches(where) for where in {repr(w.where): w.where for w in windows if w.where}.values()]
         first_cells, self.row = group_rows(picked, len(cells))
-        effort = np.array([sum(w for w, mine in zip(weights.values(), picked, strict=True) if mine[n]) + 0 * usual for n in first_cells])
+        effort = np.array(
+            [
+                sum(w for w, mine in zip(weights.values(), picked, strict=True) if mine[n]) + 0 * usual
+                for n in first_cells
+            ]
+        )
         effort[~np.array(picked, bool).reshape(-1, len(cells))[:, first_cells].any(axis=0)] = usual
         self.effort = effort[:, day]
         self.effort = ratio(self.effort, np.add.reduceat(self.effort, days.year_edges[:-1], axis=1)[:, self.year])

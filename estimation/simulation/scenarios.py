@@ -103,7 +103,8 @@ class _Draft:
             last = [period for period in periods if period["year"] == years[-1]]
             added = range(years[-1] + 1, years[-1] + 1 + count - len(years))
             self.design["periods"] = [period for period in periods if period["year"] in years[:count]] + [
-                period | {"id": f"{year}/{n}", "year": year, "starts": _years_on(period.get("starts"), year - years[-1])}
+                period
+                | {"id": f"{year}/{n}", "year": year, "starts": _years_on(period.get("starts"), year - years[-1])}
                 for year in added
                 for n, period in enumerate(last, 1)
             ]

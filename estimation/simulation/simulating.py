@@ -108,7 +108,9 @@ class Simulation:
         data, other = (np.random.default_rng([self.options.seed, stream, chunk["number"]]) for stream in (2, 4))
         sums = [Tally.empty(len(trial.labels)).packed() for trial in trials]
         kept: list[list[Floats]] = [[np.zeros((len(trial.labels), 0))] for trial in trials]
-        for first in range(0, count, size := 1 if self.truth.layout.days else min(batch_size(t.layout) for t in trials)):
+        for first in range(
+            0, count, size := 1 if self.truth.layout.days else min(batch_size(t.layout) for t in trials)
+        ):
             drawn = self.truth.sampler.draw(data, min(size, count - first))
             tallies, values, criteria = zip(*(trial.run(drawn, other, report) for trial in trials), strict=True)
             best = np.where(np.isfinite(criteria).any(axis=0), np.argmin(np.round(criteria, 3), axis=0), -1)

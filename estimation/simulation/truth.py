@@ -146,7 +146,11 @@ def _windows(rows: list[SeasonShare]) -> list[dict[str, Any]]:
     windows = []
     for row in rows:
         days = monthrange(2001, row.month)[1]
-        window = {"from": f"{row.month:02}-01", "to": f"{row.month:02}-{days + (row.month == 2)}", "weight": row.share / days}
+        window = {
+            "from": f"{row.month:02}-01",
+            "to": f"{row.month:02}-{days + (row.month == 2)}",
+            "weight": row.share / days,
+        }
         windows += [window, window | {"where": row.at}] if row.at else [window]
     return windows
 

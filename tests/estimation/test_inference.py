@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.stats import binom, chi2
 
 from estimation import fit, simulate_study
-from estimation.engine import optimiser
+from estimation.engine import likelihood
 from tests.estimation.reference import Reference
 from tests.inputs import codes, example, instantaneous, matrix_study, row, small_study
 
@@ -153,7 +153,7 @@ def test_several_starts_report_a_rival_maximum():
 
 
 def test_a_search_that_is_cut_short_says_so_and_gives_no_errors(monkeypatch):
-    monkeypatch.setattr(optimiser, "MOST_EVALUATIONS", 2)
+    monkeypatch.setattr(likelihood, "MOST_EVALUATIONS", 2)
     result = fit(example("studies/rock-lobster"), example("models/lobster"))
     assert not result.converged
     assert codes(result)[0] == "not_converged"

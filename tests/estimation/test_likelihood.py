@@ -10,7 +10,6 @@ from pytest import approx
 from estimation import InvalidInput, Model, Study, fit
 from estimation.engine.data import Counts, Observations
 from estimation.engine.likelihood import Likelihood
-from estimation.engine.prediction import Prediction
 from estimation.engine.starts import starting_values
 from estimation.layout.layout import Layout
 from tests.estimation.generated import TRUE, generated
@@ -21,10 +20,10 @@ SEEDS = range(60)
 
 def prepared(study, model, seed):
     layout = Layout(Study.parse(study), Model.parse(model))
-    counts = Counts.of(layout, Observations.of(layout))
-    theta = starting_values(layout, counts) * np.random.default_rng(seed).uniform(0.8, 1, layout.size)
+    likelihood = Likelihood(layout, Counts.of(layout, Observations.of(layout)))
+    theta = starting_values(likelihood) * np.random.default_rng(seed).uniform(0.8, 1, layout.size)
     theta = np.where(layout.kind == "link", theta, np.maximum(theta, 1e-2 * layout.unit))
-    return Likelihood(layout, counts), theta
+    return likelihood, theta
 
 
 def differences(function, theta):
@@ -34,7 +33,7 @@ def differences(function, theta):
 
 def values_of(likelihood, theta):
     slots = likelihood.layout.slots
-    values = slots.values(theta[None]).value[:, 0]
+    values = likelihood.inside(theta).expected.slots
     return [(slots.slots[n].parameter, slots.slots[n].at, values[n]) for n in slots.reported]
 
 
@@ -65,8 +64,9 @@ def test_the_information_is_the_sum_over_all_cells(seed):
     layout = likelihood.layout
 
     def cells(points):
-        expected = Prediction(layout, points)
-        return np.vstack([*expected.by_cell(), layout.track_total[:, None] - expected.by_track])
+        expected = likelihood.cells(points)
+        by_pool = np.add.reduceat(expected.sum(axis=2), layout.pools.first[:-1], axis=1)
+        return np.hstack([expected.reshape(len(points), -1), layout.nodes.total - by_pool]).T
 
     mean, jacobian = cells(theta[None])[:, 0], differences(cells, theta)
     filled = mean > 0

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.stats import binom, norm
 
 from estimation import InvalidInput, Model, Study, fit, simulate, simulate_study
-from estimation.engine import optimiser
+from estimation.engine import likelihood
 from estimation.engine.data import Counts
 from estimation.engine.refit import refit
 from estimation.layout.layout import Layout
@@ -51,7 +51,7 @@ def test_a_batch_reaches_the_maxima_of_single_fits(name):
         truth.sampler.draw(np.random.default_rng(1), 15),
     )
     near = Simulation(**request).trials[0].expected.theta[0]
-    batch = refit(layout, Counts.of(layout, drawn), near, lambda: None)
+    batch = refit(likelihood.Likelihood(layout, Counts.of(layout, drawn)), near)
     for n in range(15):
         one = type(drawn)(**vars(drawn) | {"recovered": drawn.recovered[:, n : n + 1]})
         alone = fit(_as_study(layout, one), request["model"])
@@ -105,7 +105,7 @@ def test_power_is_that_of_the_normal_test_and_its_size_is_the_level():
 def test_fits_that_fail_are_counted(monkeypatch):
     simulation = Simulation(DESIGN, TRUTH, YEARLY, replicates=200)
     [chunk] = simulation.chunks(lambda _: None)
-    monkeypatch.setattr(optimiser, "MOST_EVALUATIONS", 2)
+    monkeypatch.setattr(likelihood, "MOST_EVALUATIONS", 2)
     result = simulation.combine([(chunk, simulation.run_chunk(chunk, lambda _: None))], lambda _: None)
     assert 0 < result.failed < result.replicates == 200
     assert result.estimates[0].replicates == 200 - result.failed
