@@ -32,7 +32,7 @@ class Information(NamedTuple):
     """(nodes, 2): the chance of being recovered from a node on, and after it."""
     local_weight: Floats
     dense: Floats
-    local: Floats
+    added: Floats
 
     @classmethod
     def empty(cls, pools: Pools, out: Outcomes, size: int) -> "Information":
@@ -47,7 +47,7 @@ class Information(NamedTuple):
             np.empty((nodes, 2)),
             np.empty_like(out.chance),
             np.empty((2 * states + 1, size)),
-            np.empty((3 * states, out.columns.shape[1])),
+            np.empty((states, out.columns.shape[1])),
         )
 
 
@@ -55,7 +55,7 @@ class Information(NamedTuple):
 def choose_active(out: Outcomes, mixing: Bools, held: Bools, emptying: Bools, information: Information) -> int:
     """Leave out the held columns that empty a stratum's cells, and say how many are left.
 
-    The rest are numbered in order of time, so that early steps need only the first of them.
+    The rest are numbered in order of time, so that early steps need only the first of them. `out` takes those numbers.
     """
     chance, gradient, columns, width = out.chance, out.gradient, out.columns, out.width
     active, position, count = information.active, information.position, 0
@@ -63,15 +63,23 @@ def choose_active(out: Outcomes, mixing: Bools, held: Bools, emptying: Bools, in
         emptying[column], position[column] = False, -1
     for c in range(len(width)):
         for k in range(chance.shape[1] - 1):
-            if chance[c, k] == 0 and not mixing[c]:
-                for j in range(width[c]):
-                    if gradient[c, k, j] != 0 and held[columns[c, j]]:
-                        emptying[columns[c, j]] = True
-    for c in range(len(width) + 1):
-        for j in range(width[c] if c < len(width) else len(held)):
-            column = columns[c, j] if c < len(width) else j
-            if position[column] < 0 and not emptying[column]:
-                position[column], active[count], count = count, column, count + 1
+            for j in range(width[c] if chance[c, k] == 0 and not mixing[c] else 0):
+                if gradient[c, k, j] != 0 and held[columns[c, j]]:
+                    emptying[columns[c, j]] = True
+    for c in range(len(width)):
+        kept = 0
+        for j in range(width[c]):
+            column = columns[c, j]
+            if not emptying[column]:
+                if position[column] < 0:
+                    position[column], active[count], count = count, column, count + 1
+                for k in range(chance.shape[1] if kept < j else 0):
+                    gradient[c, k, kept] = gradient[c, k, j]
+                columns[c, kept], kept = position[column], kept + 1
+        width[c] = kept
+    for column in range(len(held)):
+        if position[column] < 0 and not emptying[column]:
+            position[column], active[count], count = count, column, count + 1
     return count
 
 
@@ -82,27 +90,33 @@ def look_ahead(pools: Pools, mixing: Bools, chance: Floats, expected: Expected, 
     later, returned, local_weight = information.later, information.returned, information.local_weight
     states, channels = size.shape[1], weight.shape[1]
     for c in range(len(chance)):
-        for k in range(channels):
+        for k in range(channels + 1):
             local_weight[c, k] = 0.0
     for pool in range(len(size)):
-        for step in range(first[pool + 1] - states, first[pool] - 1, -states):
-            onward = states if step + states < first[pool + 1] else 0
-            for i in range(states):
-                node, c, own, caught, after = step + i, stratum[step + i], 0.0, 0.0, 0.0
-                if not mixing[c]:
-                    for k in range(channels):
-                        own, caught = own + weight[node, k] * chance[c, k] * chance[c, k], caught + chance[c, k]
-                        local_weight[c, k] += weight[node, k] * at_large[node] * at_large[node]
+        pair = after = 0.0
+        for back in range(first[pool + 1] - first[pool]):
+            node = np.uint32(first[pool + 1] - 1 - back)
+            c, number, own, caught = np.uint32(stratum[node]), at_large[node], 0.0, 0.0
+            survival = chance[c, channels]
+            for k in range(0 if mixing[c] else channels):
+                own, caught = own + weight[node, k] * chance[c, k] * chance[c, k], caught + chance[c, k]
+                local_weight[c, k] += weight[node, k] * number * number
+            if states == 1:
+                later[node, 1, 0], returned[node, 1] = pair, after
+                later[node, 0, 0] = pair = own + survival * survival * pair
+                returned[node, 0] = after = caught + survival * after
+                continue
+            step, onward, after = node - node % states, states if back >= states else 0, 0.0
+            for p in range(onward):
+                after += moves[node, p] * returned[step + states + p, 0]
+            returned[node, 0], returned[node, 1] = caught + survival * after, after
+            for j in range(states):
+                pair = 0.0
                 for p in range(onward):
-                    after += moves[node, p] * returned[step + states + p, 0]
-                returned[node, 0], returned[node, 1] = caught + chance[c, channels] * after, after
-                for j in range(states):
-                    pair = 0.0
-                    for p in range(onward):
-                        for q in range(onward):
-                            pair += moves[node, p] * moves[step + j, q] * later[step + states + p, 0, q]
-                    both = chance[c, channels] * chance[stratum[step + j], channels]
-                    later[node, 0, j], later[node, 1, j] = both * pair + (own if i == j else 0.0), pair
+                    for q in range(onward):
+                        pair += moves[node, p] * moves[step + j, q] * later[step + states + p, 0, q]
+                both = survival * chance[stratum[step + j], channels]
+                later[node, 0, j], later[node, 1, j] = both * pair + (own if step + j == node else 0.0), pair
         for i in range(states):
             for j in range(states):
                 slot_weight[initial[pool]] += size[pool, i] * size[pool, j] * later[first[pool] + i, 0, j]
@@ -119,16 +133,14 @@ def accumulate(
     information: Information,
     count: int,
 ) -> None:
-    """Builds a matrix that, added to its transpose, is the information."""
+    """The terms that hold a ∇a, into a matrix that is still to be added to its transpose."""
     _, _, terms, slot_columns, weights = links
     first, size, initial, stratum, moves, _ = pools
     chance, gradient, columns, width = out.chance, out.gradient, out.columns, out.width
-    at_large, _, _, weight, never_weight, _, link_slope, _, slot_weight = expected
-    matrix, _, position, groups, totals, later, returned, local_weight, dense, local = information
-    states, channels = size.shape[1], weight.shape[1]
-    # The rows of `dense`: ∇a by state, the same for the next step, and the gradient of the pool's recoveries.
-    # Those of `local`, by state: what the step adds to ∇a, its own cells' weighted ∇μ, and their plain sum.
-    seen, own, plain = 2 * states, states, 2 * states
+    at_large, _, _, weight, never_weight, _, link_slope, _, _ = expected
+    matrix, _, position, groups, totals, later, returned, local_weight, dense, added = information
+    # The rows of `dense` are ∇a by state, the same after the step, and the gradient of the pool's recoveries.
+    states, channels, seen = size.shape[1], weight.shape[1], 2 * size.shape[1]
     for r in range(count):
         for s in range(count):
             matrix[r, s] = 0.0
@@ -136,98 +148,111 @@ def accumulate(
         for r in range(len(dense)):
             for s in range(count):
                 dense[r, s] = 0.0
-        now, then, top, slot = 0, states, 0, initial[pool]
+        top, slot, i = 0, initial[pool], 0
         for t in range(terms[slot]):
             r = position[slot_columns[slot, t]]
-            if r >= 0:
-                top = max(top, r + 1)
-                for i in range(states):
-                    dense[i, r] += size[pool, i] * link_slope[slot] * weights[slot, t]
-                    dense[seen, r] += size[pool, i] * link_slope[slot] * weights[slot, t] * returned[first[pool] + i, 0]
-        for step in range(first[pool], first[pool + 1], states):
-            for i in range(states):
-                node, c, number = step + i, stratum[step + i], at_large[step + i]
-                for j in range(width[c]):
-                    r = position[columns[c, j]]
-                    if r < 0:
-                        continue
-                    added, weighted, summed, top = number * gradient[c, channels, j], 0.0, 0.0, max(top, r + 1)
-                    for k in range(channels):
-                        if mixing[c]:
-                            added -= counts[node, k] * gradient[c, k, j]
-                        else:
-                            summed += number * gradient[c, k, j]
-                            weighted += weight[node, k] * chance[c, k] * number * gradient[c, k, j]
-                    local[i, j], local[own + i, j], local[plain + i, j] = added, weighted, summed
-                    dense[seen, r] += summed + returned[node, 1] * added
-            for i in range(states):
-                node, c = step + i, stratum[step + i]
-                for other in range(states):
-                    d, pair = stratum[step + other], later[node, 1, other]
-                    for j in range(width[c]):
-                        r = position[columns[c, j]]
-                        if r < 0:
-                            continue
-                        factor = pair * local[i, j] * chance[d, channels] + (local[own + i, j] if i == other else 0.0)
-                        for s in range(top):
-                            matrix[r, s] += factor * dense[now + other, s]
-                        for m in range(width[d]):
-                            s = position[columns[d, m]]
-                            if s >= 0:
-                                matrix[r, s] += 0.5 * pair * local[i, j] * local[other, m]
+            for state in range(states if r >= 0 else 0):
+                start, top = size[pool, state] * link_slope[slot] * weights[slot, t], max(top, r + 1)
+                dense[state, r] += start
+                dense[seen, r] += start * returned[first[pool] + state, 0]
+        for n in range(first[pool], first[pool + 1]):
+            node = np.uint32(n)
+            c, number = np.uint32(stratum[node]), at_large[node]
+            survival, pair, after = chance[c, channels], later[node, 1, i], returned[node, 1]
+            for j in range(width[c]):
+                # What the step adds to ∇a, and the sums of its own cells' a ∇p, plain and weighted.
+                r, more, plain, weighted = np.uint32(columns[c, j]), number * gradient[c, channels, j], 0.0, 0.0
+                for k in range(channels):
+                    if mixing[c]:
+                        more -= counts[node, k] * gradient[c, k, j]
+                    else:
+                        plain += gradient[c, k, j]
+                        weighted += weight[node, k] * chance[c, k] * gradient[c, k, j]
+                factor, added[i, j] = number * weighted + pair * survival * more, more
+                dense[seen, r] += number * plain + after * more
+                for s in range(top):
+                    matrix[r, s] += factor * dense[i, s]
                 for way in range(groups.shape[1]):
-                    total, caught = groups[node, way], returned[node, 0] - chance[c, channels] * returned[node, 1]
-                    for s in range(top):
-                        totals[total, s] += caught * dense[now + i, s]
-                    for j in range(width[c]):
-                        r = position[columns[c, j]]
-                        if r >= 0:
-                            totals[total, r] += local[plain + i, j]
-                for to in range(states):
-                    kept = moves[node, to] * chance[c, channels]
-                    for s in range(top):
-                        dense[then + to, s] = (dense[then + to, s] if i else 0.0) + kept * dense[now + i, s]
-                    for j in range(width[c]):
-                        r = position[columns[c, j]]
-                        if r >= 0:
-                            dense[then + to, r] += moves[node, to] * local[i, j]
-            now, then = then, now
+                    totals[groups[node, way], r] += number * plain
+            for way in range(groups.shape[1]):
+                total, caught = np.uint32(groups[node, way]), returned[node, 0] - survival * after
+                for s in range(top):
+                    totals[total, s] += caught * dense[i, s]
+
+            if states == 1 and not mixing[c]:
+                # What was added is then a multiple of the stratum's own gradient, and nothing moves.
+                local_weight[c, channels] += pair * number * number
+                for s in range(top):
+                    dense[0, s] *= survival
+                for j in range(width[c]):
+                    dense[0, np.uint32(columns[c, j])] += added[0, j]
+                    top = max(top, columns[c, j] + 1)
+            elif i < states - 1:
+                i += 1
+            else:
+                _end_step(node + 1 - states, stratum, moves, out, information, count)
+                i, top = 0, count
         for r in range(top if pool < len(never_weight) else 0):
             factor = never_weight[pool] * dense[seen, r]
-            if factor:
-                for s in range(r):
-                    matrix[r, s] += factor * dense[seen, s]
-                matrix[r, r] += 0.5 * factor * dense[seen, r]
+            for s in range(r if factor else 0):
+                matrix[r, s] += factor * dense[seen, s]
+            matrix[r, r] += 0.5 * factor * dense[seen, r]
 
+
+@inner
+def _end_step(step: int, stratum: Ints, moves: Floats, out: Outcomes, information: Information, count: int) -> None:
+    """Adds the terms between a step's states, and carries ∇a to the next step."""
+    chance, columns, width = out.chance, out.columns, out.width
+    matrix, later, dense, added = information.matrix, information.later, information.dense, information.added
+    states, survival = len(added), chance.shape[1] - 1
+    for i in range(states):
+        c = stratum[step + i]
+        for s in range(count):
+            dense[states + i, s] = chance[c, survival] * dense[i, s]
+        for j in range(width[c]):
+            dense[states + i, columns[c, j]] += added[i, j]
+            for other in range(states):
+                d, factor = stratum[step + other], later[step + i, 1, other] * added[i, j]
+                for s in range(0 if other == i else count):
+                    matrix[columns[c, j], s] += factor * chance[d, survival] * dense[other, s]
+                for m in range(width[d]):
+                    matrix[columns[c, j], columns[d, m]] += 0.5 * factor * added[other, m]
+    for to in range(states):
+        for i in range(states):
+            for s in range(count):
+                dense[to, s] = (dense[to, s] if i else 0.0) + moves[step + i, to] * dense[states + i, s]
+
+
+@inner
+def complete(links: Links, out: Outcomes, expected: Expected, information: Information, count: int) -> None:
+    """Adds the terms of each stratum and each slot with itself, and the transpose."""
+    _, _, terms, slot_columns, weights = links
+    gradient, columns, width = out.gradient, out.columns, out.width
+    matrix, position, local_weight = information.matrix, information.position, information.local_weight
+    link_slope, slot_weight = expected.link_slope, expected.slot_weight
     for c in range(len(width)):
-        for k in range(channels):
+        for k in range(local_weight.shape[1]):
             for j in range(width[c] if local_weight[c, k] else 0):
-                r = position[columns[c, j]]
-                if r >= 0:
-                    for m in range(width[c]):
-                        s = position[columns[c, m]]
-                        if s >= 0:
-                            matrix[r, s] += 0.5 * local_weight[c, k] * gradient[c, k, j] * gradient[c, k, m]
+                r, factor = np.uint32(columns[c, j]), local_weight[c, k] * gradient[c, k, j]
+                matrix[r, r] += 0.5 * factor * gradient[c, k, j]
+                for m in range(j if factor else 0):
+                    matrix[r, np.uint32(columns[c, m])] += factor * gradient[c, k, m]
     for slot in range(len(terms)):
         factor = 0.5 * slot_weight[slot] * link_slope[slot] * link_slope[slot]
         for t in range(terms[slot] if factor else 0):
             for u in range(terms[slot]):
-                r, s = position[slot_columns[slot, t]], position[slot_columns[slot, u]]
-                if r >= 0 and s >= 0:
-                    matrix[r, s] += factor * weights[slot, t] * weights[slot, u]
-    for r in range(count):
-        for s in range(r + 1):
-            matrix[r, s] = matrix[s, r] = matrix[r, s] + matrix[s, r]
+                row, column = position[slot_columns[slot, t]], position[slot_columns[slot, u]]
+                if row >= 0 and column >= 0:
+                    matrix[row, column] += factor * weights[slot, t] * weights[slot, u]
+    for row in range(count):
+        for column in range(row + 1):
+            matrix[row, column] = matrix[column, row] = matrix[row, column] + matrix[column, row]
 
 
 @inner
-def observed_diagonal(
-    stratum: Ints, mixing: Bools, out: Outcomes, counts: Floats, sums: Floats, result: Floats
-) -> None:
-    """Σ y (∇p / p)² where a coefficient raises p. For an F it is its returns over F². `sums` is scratch space."""
+def observed_diagonal(stratum: Ints, mixing: Bools, out: Outcomes, counts: Floats, sums: Floats, floor: Floats) -> None:
+    """Σ y (∇p / p)² where a coefficient raises p, for an F its returns over F². It follows `choose_active`."""
     chance, gradient, columns, width = out.chance, out.gradient, out.columns, out.width
-    for column in range(len(result)):
-        result[column] = 0.0
     for c in range(len(sums)):
         for k in range(counts.shape[1]):
             sums[c, k] = 0.0
@@ -238,4 +263,4 @@ def observed_diagonal(
         for k in range(counts.shape[1]):
             for j in range(width[c] if sums[c, k] and not mixing[c] else 0):
                 relative = max(gradient[c, k, j] / chance[c, k], 0.0)
-                result[columns[c, j]] += sums[c, k] * relative * relative
+                floor[columns[c, j]] += sums[c, k] * relative * relative

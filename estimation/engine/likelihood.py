@@ -75,8 +75,17 @@ class Likelihood:
 
     def maximise(self, start: Floats, tolerance: float = TOLERANCE, bounds: Floats | None = None) -> Maximum:
         """`bounds` is (points, 2, size), where they are not the layout's."""
-        found = Maximum.at(start)
-        self._run(found, None, self._workspace(), self._bounds if bounds is None else bounds, tolerance)
+        found, space = Maximum.at(start), self._workspace()
+        if (
+            self.counts.batch > 1
+            and (start == start[0]).all()
+            and self.layout.dispersion is None
+            and not self.layout.mixing.any()
+        ):
+            # The information at a common start is the same for all.
+            self._run(found._replace(information=np.empty((len(start), 0, 0))), None, space)
+            found.information[...] = self(start[:1], np.zeros(1, np.intp)).information
+        self._run(found, None, space, self._bounds if bounds is None else bounds, tolerance)
         return found
 
     @property

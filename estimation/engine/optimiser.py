@@ -12,7 +12,14 @@ import numpy as np
 from estimation.arrays import Bools, Floats, Ints
 from estimation.engine.compiled import compiled
 from estimation.engine.hazards import Outcomes, outcomes, slot_values
-from estimation.engine.information import Information, accumulate, choose_active, look_ahead, observed_diagonal
+from estimation.engine.information import (
+    Information,
+    accumulate,
+    choose_active,
+    complete,
+    look_ahead,
+    observed_diagonal,
+)
 from estimation.engine.kernel import Data, Expected, follow, multinomials, other_terms, score
 from estimation.engine.step import Step, correct, propose
 from estimation.layout.arrays import Links, Pools, Scales, Strata, Terms
@@ -52,7 +59,7 @@ class Maximum(NamedTuple):
         count, size = theta.shape
         return cls(
             np.array(theta, float, order="C"),
-            np.empty(count),
+            np.zeros(count),
             np.empty((count, size)),
             np.zeros((count, size * information, size * information)),
             np.zeros((count, size), bool),
@@ -97,6 +104,8 @@ def maximise_each(
 ) -> None:
     """Moves `members` of `best` up to `most_steps` uphill. With 0 steps it only evaluates them.
 
+    A member that has been evaluated goes on from where it stands.
+
     `studies` has one more axis than a study's data, and `bounds` is (1 or members, 2, size). Equal bounds hold a
     value. The last step, which is within the tolerance, is taken without an evaluation after it.
     """
@@ -107,28 +116,46 @@ def maximise_each(
     trial, found_score, floor, held = np.empty(size), np.empty(size), np.empty(size), np.empty(size, np.bool_)
     moves, turns = np.empty((_MEMORY, size)), np.empty((_MEMORY, size))
     worth, pull = np.empty(len(pools.stratum)), np.empty(out.chance.shape)
+    data_matter = pools.dispersion >= 0
+    for c in range(len(mixing)):
+        data_matter = data_matter or mixing[c]
+    count = -1
     for member in members:
         n, box = study_of[member], member if len(bounds) > 1 else 0
         data = Data(studies.cells[n], studies.never[n], studies.trials[n], studies.observed[n])
         theta, gradient, emptying = best.theta[member], best.score[member], best.emptying[member]
-        lower, upper, damping = bounds[box, 0], bounds[box, 1], best.damping[member]
-        height, promised, count, secants, snaps, snap_refused = -math.inf, 0.0, 0, 0, False, False
+        lower, upper, damping, result = bounds[box, 0], bounds[box, 1], best.damping[member], best.information[member]
+        height, promised, secants, snaps, snap_refused = best.log_likelihood[member], 0.0, 0, False, False
+        # Studies that are evaluated at the same point share all but their counts.
+        resumed, same = best.evaluations[member] > 0, count >= 0 and not (most_steps or data_matter or len(result))
         for i in range(size):
-            trial[i] = min(max(theta[i], lower[i]), upper[i])
+            start = min(max(theta[i], lower[i]), upper[i])
+            same, trial[i], floor[i] = same and start == trial[i], start, 0.0
+        count = 0
+        for i in range(size if resumed else 0):
+            if not emptying[i]:
+                active[count], count = i, count + 1
+        for r in range(count if resumed else 0):
+            for s in range(count):
+                matrix[r, s] = result[active[r], active[s]]
+
         for steps in range(most_steps + 1):
-            slot_values(links, trial, expected.slots, expected.link_slope)
-            outcomes(strata, links, expected.slots, expected.link_slope, out)
-            follow(pools, mixing, out.chance, data.cells, expected)
-            found = multinomials(pools, mixing, data, expected, empty_weight)
-            found += other_terms(terms, data.observed, states, expected, empty_weight)
-            score(links, pools, mixing, out, data.cells, expected, worth, pull, found_score)
-            for i in range(size):
-                found = found if math.isfinite(found_score[i]) else -math.inf
-            found = found if math.isfinite(found) else -math.inf
-            best.evaluations[member] += 1
+            found = -math.inf
+            if steps or not (same or resumed):
+                slot_values(links, trial, expected.slots, expected.link_slope)
+                outcomes(strata, links, expected.slots, expected.link_slope, out)
+                follow(pools, mixing, out.chance, data.cells, expected)
+            if steps or not resumed:
+                found = multinomials(pools, mixing, data, expected, empty_weight)
+                found += other_terms(terms, data.observed, states, expected, empty_weight)
+                score(links, pools, mixing, out, data.cells, expected, worth, pull, found_score)
+                for i in range(size):
+                    found = found if math.isfinite(found_score[i]) else -math.inf
+                found = found if math.isfinite(found) else -math.inf
+                best.evaluations[member] += 1
 
             noise = 1e-13 * (1 + abs(height))
-            gain = found - height + noise if steps else 1.0
+            gain = found - height + noise if steps else 1.0 - resumed
             if steps:
                 # Levenberg's rule, by the share of the promised gain that the step delivered.
                 delivered, snap_refused = gain / (promised + noise), snaps and gain <= 0
@@ -148,11 +175,12 @@ def maximise_each(
                     held[i] = (theta[i] == lower[i] and gradient[i] <= 0) or (theta[i] == upper[i] and gradient[i] >= 0)
                     for s in range(min(secants, _MEMORY)):
                         held[i] = held[i] and moves[s, i] == 0
-                if best.information.shape[1]:
+                if len(result):
                     count = choose_active(out, mixing, held, emptying, information)
                     look_ahead(pools, mixing, out.chance, expected, information)
                     accumulate(links, pools, mixing, out, data.cells, expected, information, count)
-                if best.evaluations[member] > _QUICK or size - count > FEW_ZEROS:
+                    complete(links, out, expected, information, count)
+                if best.evaluations[member] > _QUICK or (most_steps and size - count > FEW_ZEROS):
                     observed_diagonal(pools.stratum, mixing, out, data.cells, pull, floor)
             if not most_steps or height == -math.inf:
                 break
@@ -162,8 +190,8 @@ def maximise_each(
                 for s in range(count):
                     curvature[r, s] = matrix[r, s]
                 # Where an F has returns but few tags at large, the expected information understates its curvature.
-                if floor[i] > (1 if size - count > FEW_ZEROS else 2) * matrix[r, r] and not linked[i]:
-                    curvature[r, r] = floor[i]
+                if floor[r] > 2 * matrix[r, r] and not linked[i]:
+                    curvature[r, r] = floor[r]
             for s in range(max(secants - _MEMORY, 0), secants):
                 correct(step, active, count, moves[s % _MEMORY], turns[s % _MEMORY])
             for r in range(count):
@@ -174,7 +202,7 @@ def maximise_each(
                     reach = _LONGEST_LINK_STEP * unit[i] / (1 + damping)
                     below[r], above[r] = max(below[r], -reach), min(above[r], reach)
                     curvature[r, r] += _LEAST_LINK_CURVATURE / (unit[i] * unit[i])
-                elif (positive[i] or floor[i] > 0) and below[r] < -0.9 * theta[i]:
+                elif (positive[i] or floor[r] > 0) and below[r] < -0.9 * theta[i]:
                     # At 0 it would make returns impossible.
                     below[r], direct[r] = -0.9 * theta[i], gradient[i] > 0 and not positive[i]
             distance, plain, snaps = propose(step, count, damping, tolerance)
@@ -201,7 +229,7 @@ def maximise_each(
             promised = abs(promised)
 
         best.log_likelihood[member], best.damping[member] = height, damping
-        result, cells, mean = best.information[member], best.cells[member], expected.cells
+        cells, mean = best.cells[member], expected.cells
         for i in range(len(result)):
             for j in range(len(result)):
                 result[i, j] = 0.0

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Floats, Ints, group_rows
-from estimation.engine import values as years
 from estimation.engine.hazards import Outcomes
+from estimation.engine.values import over_years
 from estimation.inference.quantities import Label, Quantities
 from estimation.inference.uncertainty import Linearised
 from estimation.layout.arrays import BROWNIE, ONE, UNTAGGED, ZERO, Strata
@@ -22,20 +22,22 @@ from estimation.spec.model import Measurement
 from estimation.spec.selector import CHANNEL_DIMENSIONS
 
 _MOST_ROWS = 20_000
+# The sums over a year. The deaths by component come last.
+_SURVIVAL, _EXPLOITATION, _REPORTED, _TOTAL_F, _Z, _TAG_Z, _COMPONENTS = range(7)
 _FISHING = ("F", "selectivity")
 _DYING = (*_FISHING, "M", "survival")
 # Each value's parameters, which decide the dimensions that it is reported by, its upper bound, and its output.
 _VALUES = {
-    "Z": (_DYING, np.inf, years.Z),
-    "survival": (_DYING, 1, years.SURVIVAL),
-    "exploitation": (_DYING, 1, years.EXPLOITATION),
-    "total_F": (_FISHING, np.inf, years.TOTAL_F),
-    "tag_Z": ((*_DYING, "shedding"), np.inf, years.TAG_Z),
-    "component_share": (_FISHING, 1, years.COMPONENTS),
-    "implied_reporting": ((*_DYING, "recovery"), np.inf, years.REPORTED),
+    "Z": (_DYING, np.inf, _Z),
+    "survival": (_DYING, 1, _SURVIVAL),
+    "exploitation": (_DYING, 1, _EXPLOITATION),
+    "total_F": (_FISHING, np.inf, _TOTAL_F),
+    "tag_Z": ((*_DYING, "shedding"), np.inf, _TAG_Z),
+    "component_share": (_FISHING, 1, _COMPONENTS),
+    "implied_reporting": ((*_DYING, "recovery"), np.inf, _REPORTED),
 }
 # The values that are one output over another.
-_DIVISORS = {"component_share": years.TOTAL_F, "implied_reporting": years.EXPLOITATION}
+_DIVISORS = {"component_share": _TOTAL_F, "implied_reporting": _EXPLOITATION}
 
 
 class _Block(NamedTuple):
@@ -68,24 +70,22 @@ class Derived(Quantities):
     def __call__(self, theta: Floats, hooking: float | None = None) -> Linearised:
         layout, count = self.layout, len(self._years) - 1
         lethal = np.append(np.where(layout.harvested, 1.0, self._hooking if hooking is None else hooking), 0)
-        outputs = years.COMPONENTS + max(len(layout.study.components), 1)
-        result = np.zeros((len(theta), count, outputs, 1 + self._year_width))
+        strata, sums = self._strata._replace(acting=lethal), self._sums(lethal[:-1])
+        out, points = Outcomes.empty(strata, self._width, layout.size), np.ascontiguousarray(theta)
+        result = np.zeros((len(theta), count, len(sums), 1 + self._year_width))
         columns = np.full((count, self._year_width), layout.size)
-        strata, out = self._strata._replace(acting=lethal), Outcomes.empty(self._strata, self._width, layout.size)
-        landed, points = layout.harvested.astype(float), np.ascontiguousarray(theta)
-        years.over_years(layout.slots.links, strata, self._years, landed, out, points, result, columns)
+        over_years(layout.slots.links, strata, self._years, sums, _TOTAL_F, out, points, result, columns)
         width = max((columns < layout.size).sum(axis=1).max(initial=0), 1)
         result = result[..., : 1 + width].transpose(3, 1, 2, 0)
         parts = []
         for name, picked, output in self._blocks:
-            part = result[:, picked, output]
+            part = result[:, picked, output if "F" in layout.parameters else _SURVIVAL]
             if name in _DIVISORS:
                 part = _quotient(part, result[:, picked, _DIVISORS[name]])
             elif name == "biomass":
                 part = _quotient(np.eye(1 + width, 1)[:, :, None] * np.array(self._landed)[:, :1], part)
             elif name == "Z" and "F" not in layout.parameters:
-                survival = result[:, picked, years.SURVIVAL]
-                part = -np.concatenate([np.log(survival[:1]), survival[1:] / survival[0]])
+                part = -np.concatenate([np.log(part[:1]), part[1:] / part[0]])
             parts.append(part)
         every = np.concatenate(parts, axis=1)
         return Linearised(every[0], every[1:], columns[np.concatenate([b.strata for b in self._blocks]), :width].T)
@@ -98,6 +98,21 @@ class Derived(Quantities):
         if count := len(self._landed):
             variance[-count:] += (value[-count:] * np.array(self._landed)[:, 1:]) ** 2
         return variance
+
+    def _sums(self, lethal: Floats) -> Floats:
+        """The weight of each of a period's outcomes in each sum. See `Outcomes.chance`."""
+        layout, channels, components = self.layout, self.layout.channels, len(self.layout.study.components)
+        if "F" not in layout.parameters:
+            return np.zeros((1, 2))
+        sums = np.zeros((_COMPONENTS + components * (components > 1), 2 * channels + 4))
+        hazards, natural = sums[:, channels + 1 : 2 * channels + 1], sums[:, 2 * channels + 1]
+        sums[_EXPLOITATION, :channels], sums[_REPORTED, -1] = layout.harvested, "recovery" in layout.parameters
+        hazards[_TOTAL_F] = hazards[_Z] = lethal
+        natural[_Z] = sums[_TAG_Z, channels + 1 : -1] = 1
+        hazards[_COMPONENTS:] = (
+            np.tile(np.eye(len(sums) - _COMPONENTS, max(components, 1)), len(layout.study.fates)) * lethal
+        )
+        return sums
 
     def _lay_out(self, fitted: Strata) -> None:
         """The periods of each stratum's year, one after another."""
@@ -203,7 +218,7 @@ class Derived(Quantities):
                 )
                 self.notices.append(Notice(code="unused_data", message=message))
         if chosen:
-            self._blocks.append(_Block("biomass", np.array(chosen), years.EXPLOITATION))
+            self._blocks.append(_Block("biomass", np.array(chosen), _EXPLOITATION))
 
     def _note_year_lengths(self) -> None:
         days = self.layout.days

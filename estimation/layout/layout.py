@@ -246,7 +246,7 @@ class Layout:
             if getattr(self.study, table) and not len(slots):
                 message = f"The study's {table.replace('_', ' ')} are not in the likelihood. {advice}"
                 yield Notice(code="unused_data", message=message)
-        if self.model.recruitment and self.nodes.states == 1:
+        if self.model.recruitment and self.contexts.recruited.all():
             yield Notice(code="unused_rule", message="'recruitment' picks no release of this study. Check its 'where'.")
         if missing := self.calendar.missing_years():
             message = (

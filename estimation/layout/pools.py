@@ -33,13 +33,13 @@ class Members(NamedTuple):
 class Nodes:
     """Tags that enter in one step and have the same future are one multinomial, so they share a pool.
 
-    A pool has one state. With recruitment it has a second, for those that wait to recruit.
+    A pool has one state. Where only some of it recruits at a time, it has a second for those that wait.
     """
 
     def __init__(self, contexts: Contexts, rates: Rates, retention: Ints) -> None:
         self.contexts, self.timeline, self.rates = contexts, contexts.timeline, rates
         timeline, model = self.timeline, contexts.model
-        self.states = 2 if (contexts.recruited < 1).any() else 1
+        self.states = 2 if (contexts.recruited % 1).any() else 1
         self.mixes = int(model.mixing_days > 0)
         """How many steps a pool has before it enters the calendar."""
         dated = isinstance(timeline, Days)
@@ -77,7 +77,8 @@ class Nodes:
     def build(self, family: int, abundance: Ints, dispersion: int) -> tuple[Strata, Bools, Pools]:
         """Also which strata are those of tags that are still mixing."""
         contexts, timeline, rates, states = self.contexts, self.timeline, self.rates, self.states
-        grids = [contexts.tags, contexts.waiting][:states]
+        grids = [contexts.tags, contexts.waiting]
+        grids = grids if states > 1 else [np.where(contexts.recruited > 0, *grids)]
         acts = np.append(contexts.role > Role.INERT, False)
         last = len(timeline.calendar) - np.logical_or.reduce([acts[grid] for grid in grids])[:, ::-1].argmax(axis=1)
         stop = np.maximum(np.searchsorted(timeline.step_period, last[self._batch]), self.entry_step)
