@@ -9,6 +9,9 @@ RUN useradd --uid 10001 --create-home tagreturn && install -d -o tagreturn /data
 ENV PATH=/opt/tagreturn/bin:$PATH TAGRETURN_DATA_DIR=/data PYTHONUNBUFFERED=1
 USER 10001
 WORKDIR /home/tagreturn
+# As the user who will run it, into a cache of that user's own.
+ENV NUMBA_CACHE_DIR=/home/tagreturn/.cache/tagreturn
+RUN python -c "import estimation; estimation.warm_up(print)"
 EXPOSE 8000
 ENTRYPOINT ["tagreturn"]
 CMD ["serve", "--host", "0.0.0.0"]

@@ -53,7 +53,8 @@ services:
     healthcheck:
       test: ["CMD", "python", "-c", "import httpx; httpx.get('http://127.0.0.1:8000/readyz', trust_env=False).raise_for_status()"]
       interval: 10s
-      start_period: 20s
+      # The engine is compiled again if the image was built on another kind of processor.
+      start_period: 90s
 
   # docker compose up --scale worker=4
   worker:
@@ -62,7 +63,7 @@ services:
     healthcheck:
       test: ["CMD-SHELL", "find /tmp/worker-health -mmin -1 | grep -q ."]
       interval: 10s
-      start_period: 20s
+      start_period: 90s
 
 volumes:
   database:

@@ -15,6 +15,7 @@ from estimation.simulation.truth import simulate_study
 from estimation.spec.model import Model
 from estimation.spec.study import Study
 from estimation.version import __version__
+from estimation.warming import warm_up
 
 __all__ = [
     "AnalysisResult",
@@ -40,4 +41,5 @@ __all__ = [
     "simulate",
     "simulate_study",
     "sweep_designs",
+    "warm_up",
 ]

@@ -4,15 +4,13 @@ import logging
 import threading
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from typing import Literal, get_args
 
 from celery import Celery
 from kombu.exceptions import ChannelError
 
+from service.queues import Queue
 from service.settings import Settings
 
-Queue = Literal["fits", "simulations"]
-QUEUES: tuple[Queue, ...] = get_args(Queue)
 TASK = "tagreturn.work"
 
 log = logging.getLogger(__name__)

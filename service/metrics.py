@@ -9,9 +9,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 from sqlalchemy import Connection
 
-from service.broker import QUEUES
 from service.bundles.rerunning import RUNNABLE
 from service.context import Context
+from service.queues import QUEUES
 from service.store import totals
 from service.store.database import UNAVAILABLE
 from service.store.tables import now

@@ -6,8 +6,6 @@ from typing import Annotated, Literal
 
 from pydantic import Field, IPvAnyNetwork, PositiveFloat, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
-from sqlalchemy import URL, make_url
-from sqlalchemy.exc import ArgumentError
 
 
 class Settings(BaseSettings):
@@ -78,11 +76,17 @@ class Settings(BaseSettings):
     @field_validator("database_url")
     @classmethod
     def _known_database(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is None:
+            return None
+        # Imported here, so that commands without a database start quickly.
+        from sqlalchemy import make_url
+        from sqlalchemy.exc import ArgumentError
+
         try:
-            backend = url and make_url(url.get_secret_value()).get_backend_name()
+            backend = make_url(url.get_secret_value()).get_backend_name()
         except (ArgumentError, ValueError):
             backend = "unreadable"
-        if backend not in (None, "postgres", "postgresql"):
+        if backend not in ("postgres", "postgresql"):
             raise ValueError("expected postgresql://user:password@host/database; leave it unset for SQLite")
         return url
 
@@ -92,12 +96,6 @@ class Settings(BaseSettings):
         if url and not url.get_secret_value().startswith(("redis://", "rediss://")):
             raise ValueError("expected redis://host:port/0 or rediss://...")
         return url
-
-    @property
-    def database(self) -> URL:
-        if self.database_url:
-            return make_url(self.database_url.get_secret_value()).set(drivername="postgresql+psycopg")
-        return URL.create("sqlite", database=str(self.embedded_file))
 
     @property
     def embedded_file(self) -> Path:

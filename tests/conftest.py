@@ -5,6 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
+from estimation import warm_up
 from service.settings import Settings
 from service.store import schema
 from service.store.database import Database
@@ -16,6 +17,12 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled_engine():
+    """So that the servers and commands that tests start find it on disk, even in a clean checkout."""
+    warm_up()
 
 
 @pytest.fixture(scope="session")

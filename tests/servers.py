@@ -83,7 +83,7 @@ class Process:
     def ready(self):
         return True
 
-    def start(self):
+    def launch(self):
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
                 self.command,
@@ -93,6 +93,9 @@ class Process:
                 start_new_session=True,
                 **self.options,
             )
+
+    def start(self):
+        self.launch()
         try:
             until(self._running_and_ready, errors=(httpx.TransportError, psycopg.Error, redis.RedisError))
         except BaseException:

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 from celery import Celery
 
-from service.broker import TASK, Queue, celery_app
+from service.broker import TASK, celery_app
 from service.context import Context
+from service.queues import Queue
 from service.settings import Settings
 from worker.runner import work
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from service.broker import QUEUES, Queue
 from service.context import Context
+from service.queues import QUEUES, Queue
 from worker.app import worker_app
 from worker.sweeper import sweep_until_stopped
 

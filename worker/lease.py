@@ -9,8 +9,8 @@ from typing import Self
 from sqlalchemy.exc import SQLAlchemyError
 
 from service.context import Context
+from service.jobs.failures import JobError
 from service.store import tasks
-from service.store.jobs import JobError
 from service.store.tasks import Claim
 
 # Also how soon progress shows and a cancellation is noticed.

@@ -15,8 +15,9 @@ from typing import Any
 from celery import platforms, signals
 from celery.utils.log import get_multiprocessing_logger
 
-from service.broker import Queue
+from estimation import warm_up
 from service.context import Context
+from service.queues import Queue
 from service.settings import Settings
 from worker.app import worker_app
 from worker.sweeper import sweep
@@ -26,6 +27,8 @@ log = logging.getLogger(__name__)
 
 def run_workers(settings: Settings, queues: Sequence[Queue], health_file: Path | None) -> int:
     """Until a signal, or until one of them dies. Each queue has its own pool, so fits never wait for simulations."""
+    # Before the forks, so that every process inherits the compiled engine.
+    warm_up()
     fork = multiprocessing.get_context("fork")
     workers = [fork.Process(target=_serve_queue, args=(settings, queue), name=queue) for queue in queues]
     for worker in workers:

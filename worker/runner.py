@@ -11,13 +11,13 @@ from sqlalchemy import Connection
 from estimation import InvalidInput
 from estimation.progress import ProgressCallback
 from service import logs
-from service.broker import Queue
 from service.bundles.rerunning import RUNNABLE
 from service.context import Context
+from service.jobs.failures import JobError
 from service.jobs.inputs import with_origins
+from service.queues import Queue
 from service.store import jobs, tasks
 from service.store.database import UNAVAILABLE, is_full
-from service.store.jobs import JobError
 from service.store.tasks import Claim
 from worker.lease import Lease, OutOfTime, Revoked, ShuttingDown, out_of_time
 

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Callable
 
 from service import logs
-from service.broker import QUEUES
 from service.context import Context
+from service.queues import QUEUES
 from service.store import tasks
 from worker.courier import send_webhooks
 from worker.scheduler import start_runs

@@ -12,6 +12,7 @@ from service.assessments.definition import AssessmentRequest
 from service.context import Context
 from service.errors import NotFound
 from service.jobs import submission
+from service.jobs.failures import JobError
 from service.jobs.kinds import KINDS
 from service.jobs.requests import Reference
 from service.store import assessments, documents, jobs, runs
@@ -68,7 +69,7 @@ def give_up(db: Connection, agency: str, assessment: Assessment, trigger: Trigge
     job = jobs.create(db, agency, kind, request.to_dict())
     runs.add(db, agency, assessment.id, job.id, trigger)
     message = "The study's owner has withdrawn access, so the assessment is paused."
-    jobs.end(db, job.id, "failed", error=jobs.JobError(code="access_withdrawn", message=message))
+    jobs.end(db, job.id, "failed", error=JobError(code="access_withdrawn", message=message))
     return assessments.mark(db, agency, assessment.id, "paused_at", True)
 
 

@@ -36,6 +36,8 @@ class Difference(Result):
 
 @dataclass
 class Comparison:
+    starts_asked: bool = False
+    """Otherwise any `multi_start` is of the restarts that the optimiser chose to make."""
     tolerances: Tolerances = field(default_factory=Tolerances)
     compared: int = 0
     differing: int = 0
@@ -60,12 +62,17 @@ class Comparison:
         # A selector's keys are the user's own dimensions, whatever they are called.
         selector = "at" in path
         for name in recomputed | bundled:
-            if not selector and name in (_IGNORED_IN_PROVENANCE if "provenance" in path else _IGNORED):
+            if not selector and self._ignores(name, path):
                 continue
             if name in bundled or selector:
                 self.add(bundled.get(name), recomputed.get(name), (*path, name), "" if selector else name)
             elif len(self.not_compared) < _MOST_LISTED:
                 self.not_compared.append(Fault((*path, name), "").pointer)
+
+    def _ignores(self, name: str, path: Path) -> bool:
+        if "provenance" in path:
+            return name in _IGNORED_IN_PROVENANCE
+        return name in _IGNORED or (name == "multi_start" and not self.starts_asked)
 
     def _agree(self, bundled: Any, recomputed: Any, name: str) -> bool:
         if type(recomputed) is not float or type(bundled) not in (int, float):

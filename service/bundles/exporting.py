@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from estimation.results import Provenance
 from service.bundles.format import Bundle, BundledJob
 from service.bundles.rerunning import RERUN
+from service.bundles.upgrading import upgraded
 from service.errors import Conflict, NotFound
 from service.jobs.inputs import written_out
 from service.jobs.kinds import KINDS
@@ -25,7 +26,8 @@ def export(db: Connection, agency: str, id: str) -> Bundle:
     if kind == RERUN.name:
         if result and not result["recomputed"]:
             raise Conflict("The bundled job's inputs were refused here too, so there is nothing new to export")
-        kind, inputs, result = inputs["job"]["kind"], inputs["inputs"], result and result["recomputed"]
+        kind, result = inputs["job"]["kind"], result and result["recomputed"]
+        inputs = upgraded(KINDS[kind], inputs["inputs"], inputs["versions"])
     request = KINDS[kind].requests.validate_python(inputs)
     try:
         inputs = written_out(db, agency, request)

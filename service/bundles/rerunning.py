@@ -7,14 +7,15 @@ from typing import Any
 from estimation import Fault, InvalidInput
 from estimation.progress import ProgressCallback
 from estimation.results import Provenance, Result
+from estimation.simulation.simulating import Chunk
 from estimation.spec.base import Spec
-from service.broker import Queue
 from service.bundles.comparing import Comparison, Difference, Tolerances
 from service.bundles.format import Bundle
-from service.jobs.inputs import inline_arguments
+from service.bundles.upgrading import upgraded
+from service.jobs.failures import JobError
 from service.jobs.kinds import KINDS, Chunked, Kind
-from service.store.jobs import JobError
-from service.store.tasks import Chunk
+from service.jobs.references import inline_arguments
+from service.queues import Queue
 from service.validation import validated
 
 
@@ -50,7 +51,7 @@ class Rerun:
     @cached_property
     def request(self) -> Spec:
         try:
-            return validated(self.kind.requests, self.bundle.inputs)
+            return validated(self.kind.requests, upgraded(self.kind, self.bundle.inputs, self.bundle.versions))
         except InvalidInput as error:
             raise error.moved((), ("inputs",)) from None
 
@@ -99,7 +100,7 @@ class Rerun:
             return self._verdict(JobError.invalid(invalid))
 
     def _verdict(self, outcome: Result | JobError) -> RerunResult:
-        bundle, comparison = self.bundle, Comparison()
+        bundle, comparison = self.bundle, Comparison(starts_asked=getattr(self.request, "starts", 1) > 1)
         result = outcome.to_dict() if isinstance(outcome, Result) else None
         comparison.add(bundle.job.status, "succeeded" if result else "failed", ("job", "status"))
         seed = result["provenance"]["seed"] if result else None
@@ -112,7 +113,11 @@ class Rerun:
             reproduced=not comparison.differing,
             kind=self.kind.name,
             bundle_digest=bundle.digests.bundle,
-            **vars(comparison),
+            compared=comparison.compared,
+            differing=comparison.differing,
+            differences=comparison.differences,
+            not_compared=comparison.not_compared,
+            tolerances=comparison.tolerances,
             bundled_versions=bundle.versions,
             recomputed=result,
             provenance=Provenance(seed=seed),

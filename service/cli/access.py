@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
-from sqlalchemy import Connection
 
 from service.cli.exits import Exit, end
 from service.cli.servers import DataDir
 from service.cli.startup import settings_from, starting
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
 
 agency_commands = typer.Typer(name="agencies", help="Add and list agencies.", no_args_is_help=True)
 key_commands = typer.Typer(name="keys", help="Make, list and revoke API keys.", no_args_is_help=True)
@@ -97,7 +99,7 @@ def _printable(name: str) -> str:
 
 
 @contextmanager
-def _database(data_dir: Path | None, *, create: bool = True) -> Iterator[Connection]:
+def _database(data_dir: Path | None, *, create: bool = True) -> Iterator["Connection"]:
     from service.errors import Refusal
     from service.store import schema
     from service.store.database import Database

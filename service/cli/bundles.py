@@ -30,12 +30,15 @@ def rerun(
     from estimation import InvalidInput
     from service.bundles import rerunning
     from service.bundles.format import Bundle
+    from service.cli.warming import warm_up_for
     from service.json_text import decode_json
     from service.limits import limit_engine
 
     limit_engine(settings_from())
     try:
-        verdict = rerunning.rerun(**dict(Bundle.parse(decode_json(file.read_bytes()))))
+        bundle = Bundle.parse(decode_json(file.read_bytes()))
+        warm_up_for(bundle.job.kind)
+        verdict = rerunning.rerun(**dict(bundle))
     except OSError as error:
         end(Exit.BAD_INPUT, f"{file} cannot be read: {error.strerror}")
     except InvalidInput as error:

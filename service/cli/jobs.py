@@ -22,6 +22,9 @@ _JOB, _OUT, _SERVER = "The job", "Output", "Server"
 _OPTIONS = {
     "confidence": _flag(float | None, _JOB, "SHARE", "The level of the intervals; 0.95 by default."),
     "intervals": _flag(str | None, _JOB, "METHOD", "wald, profile or bootstrap."),
+    "profile_zeros": _flag(
+        bool | None, _JOB, None, "Profile every value at 0, even in a sparse study.", "--profile-zeros"
+    ),
     "c_hat": _flag(str | None, _JOB, "N|estimate", "Inflate variances by this ĉ, or by the estimated one."),
     "starts": _flag(int | None, _JOB, "N", "Also search from scattered starting values."),
     "replicates": _flag(int | None, _JOB, "N", "How many studies to simulate or resample."),
@@ -45,7 +48,7 @@ _IMPORTING = {
     for name, parameter in inspect.signature(importing.import_study).parameters.items()
     if name not in _NOT_ABOUT_READING
 }
-_INFERENCE = ("confidence", "intervals", "c_hat", "starts", "replicates", "seed")
+_INFERENCE = ("confidence", "intervals", "profile_zeros", "c_hat", "starts", "replicates", "seed")
 _SIMULATION = ("replicates", "confidence", "seed")
 _INPUTS = (
     "A study is one file or several that `import` reads. A model is a JSON file, or a template such as "

@@ -16,15 +16,14 @@ from rich.progress import Progress
 from estimation import InvalidInput
 from estimation.errors import located
 from estimation.progress import ProgressCallback
-from service.cli import remote
 from service.cli.exits import Exit, end
 from service.cli.job_inputs import Inputs, gather
 from service.cli.startup import settings_from
 from service.cli.tables import print_report
-from service.jobs.inputs import inline_arguments
+from service.cli.warming import warm_up_for
 from service.jobs.kinds import KINDS
+from service.jobs.references import inline_arguments
 from service.limits import limit_engine
-from service.reports import page
 from service.reports.building import build, completed
 from service.reports.parts import Subject
 from service.reports.tables import flat_tables
@@ -83,6 +82,7 @@ def _here(inputs: Inputs, progress: ProgressCallback) -> Subject:
             raise InvalidInput(located(error.errors(), inputs.request)) from None
         except InvalidInput as error:
             end(Exit.BAD_INPUT, *inputs.located([(error.faults[0].pointer, "What is stored on a server needs --url")]))
+        warm_up_for(kind.name)
         if kind.check:
             kind.check(**arguments)
         return Subject(kind.name, kind.run(**arguments, progress=progress).to_dict(), inputs.request)
@@ -95,6 +95,8 @@ def _here(inputs: Inputs, progress: ProgressCallback) -> Subject:
 
 
 def _on_server(inputs: Inputs, url: str, key: str | None, progress: ProgressCallback) -> Subject:
+    from service.cli import remote
+
     with remote.connect(url, key) as client:
         job = remote.run(client, KINDS[inputs.kind].path, inputs, progress)
         return Subject(inputs.kind, job["result"], remote.with_study(client, inputs, job["result"]), job)
@@ -113,6 +115,8 @@ def _check_outputs(report: Path | None, folders: Sequence[Path | None], argument
 
 
 def _save(subject: Subject, title: str, report: Path | None, tables: Path | None, plots: Path | None) -> None:
+    from service.reports import page
+
     built = build(subject)
     if title and built.title == built.heading:
         built.title = title

@@ -9,6 +9,7 @@ from types import FrameType
 
 import uvicorn
 
+from estimation import warm_up
 from service.api.app import create_app
 from service.api.callers import require_keys
 from service.context import Context
@@ -29,6 +30,8 @@ class Server(uvicorn.Server):
         self.context = Context(settings)
         schema.prepare(self.context.database)
         require_keys(self.context)
+        # Before it listens, so that no request waits for the compiler.
+        warm_up()
         self._socket = _listen(settings.host, settings.port)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         self.url = f"http://{host}:{self._socket.getsockname()[1]}"

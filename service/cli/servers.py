@@ -45,7 +45,7 @@ def worker(
     data_dir: DataDir = None,
 ) -> None:
     """Run jobs for a server that uses Redis."""
-    from service.broker import QUEUES
+    from service.queues import QUEUES
     from service.store import schema
     from service.store.database import Database
     from worker.prefork import run_workers

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from typing import Any
 
 from pydantic import ValidationError
-from sqlalchemy.exc import DatabaseError
 
 from service.cli.exits import Exit, end
 from service.errors import CannotStart
@@ -25,6 +24,8 @@ def settings_from(**flags: Any) -> Settings:
 
 @contextmanager
 def starting() -> Iterator[None]:
+    from sqlalchemy.exc import DatabaseError
+
     try:
         yield
     except CannotStart as error:

@@ -3,8 +3,7 @@
 import json
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 from sqlalchemy import Connection
 
@@ -13,6 +12,7 @@ from estimation.results import FitResult, Result
 from estimation.simulation.truth import parse_truth
 from estimation.spec.base import Document, Spec
 from service.errors import NotFound
+from service.jobs.references import replaced
 from service.jobs.requests import FitReference, Reference, StudyReference
 from service.store import documents, jobs
 from service.store.documents import DOCUMENT_TYPES, DocumentKind
@@ -49,7 +49,7 @@ class Loader:
             assert reference.version is not None
             return self.load(db, _kind(reference), reference.id, reference.version)
 
-        return _replaced(pinned, load)
+        return replaced(pinned, load)
 
 
 def pin(db: Connection, agency: str, request: Spec) -> Spec:
@@ -62,7 +62,7 @@ def pin(db: Connection, agency: str, request: Spec) -> Spec:
             raise NotFound(missing.detail, (*path, "id")) from None
         return type(reference)(id=found.id, version=found.version)
 
-    fields = _replaced(request, versioned)
+    fields = replaced(request, versioned)
     if isinstance(truth := fields.get("truth"), FitReference):
         model, fields = parse_truth(_finished_fit(db, agency, truth.job), fields)
         fields["truth"] = model
@@ -82,20 +82,8 @@ def written_out(db: Connection, agency: str, pinned: Spec) -> dict[str, Any]:
             return list(map(in_full, value))
         return value.to_dict() if isinstance(value, Document) else value
 
-    given, loaded = pinned.to_dict(), _replaced(pinned, stored)
+    given, loaded = pinned.to_dict(), replaced(pinned, stored)
     return given | {name: in_full(loaded[name]) for name in given if _holds_documents(getattr(pinned, name, None))}
-
-
-def inline_arguments(request: Spec, *place: str) -> dict[str, Any]:
-    """As `Loader.arguments`, for a request that must refer to nothing stored."""
-
-    def refuse(_: object, path: Path) -> NoReturn:
-        raise InvalidInput([Fault((*place, *path), "It must be given in full, not by id")])
-
-    fields = _replaced(request, refuse)
-    if isinstance(fields.get("truth"), FitReference):
-        refuse(None, ("truth",))
-    return fields
 
 
 def _holds_documents(value: object) -> bool:
@@ -128,12 +116,3 @@ def with_origins(result: Result, pinned: Spec) -> Result:
 
 def _kind(reference: Reference) -> DocumentKind:
     return "study" if isinstance(reference, StudyReference) else "model"
-
-
-def _replaced(request: Spec, replace: Callable[[Reference, Path], Any]) -> dict[str, Any]:
-    def visit(value: Any, path: Path) -> Any:
-        if isinstance(value, tuple):
-            return tuple(visit(item, (*path, n)) for n, item in enumerate(value))
-        return replace(value, path) if isinstance(value, Reference) else value
-
-    return {name: visit(value, (name,)) for name, value in request if name in request.model_fields_set}

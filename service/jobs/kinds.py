@@ -14,10 +14,10 @@ from estimation.progress import ProgressCallback
 from estimation.results import FitResult, Result
 from estimation.simulation import designing, simulating
 from estimation.simulation.results import DesignResult, SimulationResult
+from estimation.simulation.simulating import Chunk
 from estimation.spec.base import Spec
-from service.broker import Queue
 from service.jobs import requests
-from service.store.tasks import Chunk
+from service.queues import Queue
 
 _MOST_QUICK_CLIMBS = 25
 

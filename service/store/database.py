@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any
 
-from sqlalchemy import Connection, Double, Table, create_engine, event
+from sqlalchemy import URL, Connection, Double, Table, create_engine, event, make_url
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import InterfaceError, OperationalError, TimeoutError
 from sqlalchemy.ext.compiler import compiles
@@ -42,19 +42,20 @@ class Database:
     def __init__(self, settings: Settings) -> None:
         self.embedded = settings.database_url is None
         self._one_writer: AbstractContextManager[object] = nullcontext()
-        if self.embedded:
+        if settings.database_url is None:
             settings.data_dir.mkdir(parents=True, exist_ok=True)
             # It holds webhook secrets. SQLite gives its other files the same mode. Closing a file that is
             # open elsewhere in the process would drop SQLite's locks, so only a new one is opened.
             with suppress(FileExistsError):
                 settings.embedded_file.touch(0o600, exist_ok=False)
-            self.engine = create_engine(settings.database, pool_size=8, max_overflow=-1, hide_parameters=True)
+            url = URL.create("sqlite", database=str(settings.embedded_file))
+            self.engine = create_engine(url, pool_size=8, max_overflow=-1, hide_parameters=True)
             event.listen(self.engine, "connect", _prepare_sqlite)
             # SQLite's own waiting is by sleeping; a lock hands over at once.
             self._one_writer = threading.Lock()
         else:
             self.engine = create_engine(
-                settings.database,
+                make_url(settings.database_url.get_secret_value()).set(drivername="postgresql+psycopg"),
                 pool_pre_ping=True,
                 pool_size=5,
                 max_overflow=10,

@@ -6,13 +6,13 @@ Whatever changes a job or its tasks first locks the job's row, so a job ends exa
 import json
 from collections.abc import Collection
 from datetime import datetime
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field, field_validator
 from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
-from estimation import InvalidInput
 from service.errors import Conflict, NotFound
+from service.jobs.failures import JobError
 from service.store import endings, totals
 from service.store.paging import Page, PageRequest, is_id, page
 from service.store.tables import job_contents, jobs, new_id, now, tasks
@@ -31,15 +31,6 @@ _READ = {part: select(job_contents.c[part]).where(_CONTENTS) for part in ("reque
 _KEEP_RESULT = update(job_contents).where(_CONTENTS)
 _DROP_TASKS = delete(tasks).where(tasks.c.job_id == bindparam("job"))
 _COUNT_UNFINISHED = select(func.count()).where(_OWNED, jobs.c.status.in_(UNFINISHED))
-
-
-class JobError(BaseModel):
-    code: str
-    message: str
-
-    @classmethod
-    def invalid(cls, error: InvalidInput) -> Self:
-        return cls(code="invalid_input", message=str(error)[:2000])
 
 
 class JobSummary(BaseModel):

@@ -11,10 +11,10 @@ from typing import Any, Literal
 
 from sqlalchemy import Connection, Double, Update, bindparam, func, insert, select, update
 
-from service.broker import Queue
+from service.jobs.failures import JobError
+from service.queues import Queue
 from service.store import jobs as job_store
 from service.store.database import Clock, Database
-from service.store.jobs import JobError
 from service.store.tables import jobs, new_id, now, tasks
 
 Step = Literal["run", "chunk", "combine"]

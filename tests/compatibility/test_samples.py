@@ -9,13 +9,15 @@ import pytest
 from sqlalchemy import MetaData, insert
 
 from estimation import Model, Study
+from service.bundles.format import Bundle
 from service.bundles.rerunning import rerun
 from service.schemas import json_schema
 from service.settings import Settings
 from service.store import schema
 from service.store.database import Database
-from tests.client import job, runs, submit
+from tests.client import ended, job, result_of, runs, submit
 from tests.inputs import example
+from tests.servers import tagreturn
 from tests.stepped import Stepped
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -50,9 +52,38 @@ def test_a_document_keeps_its_form_and_its_digest(name, kind, digest):
     assert (document.to_dict(), document.digest) == (sample(name), digest)
 
 
-def test_a_bundle_is_still_reproduced():
-    verdict = rerun(**sample("bundle-1"))
+@pytest.mark.parametrize("name", sorted(path.stem for path in SAMPLES.glob("bundle-*.json")))
+def test_a_bundle_is_still_reproduced(name):
+    verdict = rerun(**sample(name))
     assert (verdict.reproduced, verdict.differences) == (True, [])
+
+
+def test_a_sparse_bundle_keeps_its_profiles_through_a_rerun_and_the_bundle_of_that(embedded):
+    def limits(result):
+        return {row["interval"] for row in result["estimates"] if row["estimate"] == 0}
+
+    bundle = sample("bundle-1-sparse")
+    assert limits(result_of(embedded, "fits", bundle["inputs"])) == {"approximate_profile"}
+    assert limits(result_of(embedded, "fits", bundle["inputs"] | {"profile_zeros": True})) == {"profile"}
+    first = ended(embedded, submit(embedded, "reruns", bundle))
+    assert (first["result"]["reproduced"], limits(first["result"]["recomputed"])) == (True, {"profile"})
+    assert result_of(embedded, "reruns", embedded.get(f"/v1/jobs/{first['id']}/bundle").json())["reproduced"]
+
+
+def test_the_command_line_can_ask_for_the_profiles_that_the_sparse_bundle_has(tmp_path):
+    bundle = sample("bundle-1-sparse")
+    (request := tmp_path / "request.json").write_text(json.dumps(bundle["inputs"]))
+    rows = json.loads(tagreturn("fit", request, "--profile-zeros", "--json").stdout)["estimates"]
+    assert [row["interval"] for row in rows] == [row["interval"] for row in bundle["result"]["estimates"]]
+
+
+@pytest.mark.parametrize(("starts", "reproduced"), [(1, True), (3, False)])
+def test_restarts_are_compared_only_if_they_were_asked_for(starts, reproduced):
+    parts = sample("bundle-1")
+    del parts["digests"]
+    parts["inputs"]["starts"] = starts
+    parts["result"]["multi_start"] = {"starts": 12, "at_best": 11, "failed": 1, "rivals": []}
+    assert rerun(**Bundle.sealed(**parts).to_dict()).reproduced is reproduced
 
 
 def restore(database, revision):
@@ -86,7 +117,7 @@ def test_a_populated_database_is_migrated_and_carries_on(storage):
 
         upload = '{"recoveries":[{"release":"r2021","period":2024,"count":1}],"note":"A late return"}'
         retry = {"content": upload, "headers": {"Idempotency-Key": "late-return"}}
-        assert api.post(f"/v1/studies/{study['id']}/recoveries", **retry).json() == study
+        assert api.post(f"/v1/studies/{study['id']}/recoveries", **retry).json() == study | {"warnings": []}
 
         bundle = api.get(f"/v1/jobs/{runs(api, assessment['id'])[0]['id']}/bundle").json()
         assert bundle == sample("bundle-1")

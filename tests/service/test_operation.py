@@ -5,10 +5,10 @@ import signal
 
 from sqlalchemy import text
 
+from service.jobs.failures import JobError
 from service.settings import Settings
 from service.store import schema, tasks
 from service.store.database import Database
-from service.store.jobs import JobError
 from tests.client import WAIT, metric, refused, slow_fit, store, submit
 from tests.inputs import instantaneous, small_study
 from tests.servers import Deployment, Server, tagreturn, until
