@@ -225,7 +225,7 @@ def _series(
     if any(one.partial):
         hollow = np.array(one.partial)
         places = (y[hollow], x[hollow]) if sideways else (x[hollow], y[hollow])
-        axes.plot(*places, marker=marker, markeredgecolor=colour, clip_on=False, in_layout=False, zorder=4.5, **_HOLLOW)
+        axes.plot(*places, marker="o", markeredgecolor=colour, clip_on=False, in_layout=False, zorder=4.5, **_HOLLOW)
     return line
 
 

@@ -8,13 +8,17 @@ from tests.client import refused
 from tests.servers import ROOT, Server, tagreturn
 
 
-def test_the_demo_prints_the_bass_estimates_and_ignores_the_environment(tmp_path):
+def test_the_demo_prints_the_bass_and_the_simulated_estimates_and_ignores_the_environment(tmp_path):
     done = tagreturn("demo", cwd=tmp_path, database_url="postgresql://127.0.0.1:1/none")
     assert done.returncode == 0, done.stderr
     # Jiang 2005, Table 3.6(b).
     assert re.search(r"F +fate harvested, year 1995 to 2003 +0\.235 +0\.007", done.stdout)
     assert f"{tmp_path / 'bass-report.html'}\n" in done.stdout
     assert '<figure id="plot-residuals">' in (tmp_path / "bass-report.html").read_text()
+    simulated = re.findall(r"^[FM] +(?:\d{4} +)?(0\.\d+) +(0\.\d+)", done.stdout.split("not real data")[1], re.M)
+    assert len(simulated) == 7
+    assert all(float(estimate) == pytest.approx(float(true), rel=0.1) for true, estimate in simulated)
+    assert '<figure id="plot-season">' in (tmp_path / "simulated-tags/report.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """The cards, plots and tables of estimates, whether of one model or averaged over several."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from service.reports import words
@@ -88,11 +88,16 @@ def in_plain_words(fit: Json, study: Json) -> list[str]:
                 ends = None not in (row["lower"], row["upper"])
                 detail = f" ({words.percent(row['lower'])} to {words.percent(row['upper'])})" if ends else ""
             said.append(f"In {_year(one.year)}, an estimated {shares} of the animals {verb}{detail}.")
-    return said[::-1]
+    return [*reversed(said), *_partial_newest_year(fit, study)]
 
 
 def about_years(fit: Json, study: Json) -> list[str]:
-    said = list(_about_partial_years(fit, study))
+    said = []
+    if partial := partial_years(fit):
+        said.append(
+            f"The tags saw only part of {_some(partial)}. Rates marked partial are still for a whole year, but the "
+            "rest of the season is borrowed from other years or assumed."
+        )
     if short := short_years(fit, study):
         years = _some(short)
         said.append(f"The study covers only part of {years}, so mortality and survival there are for that part alone.")
@@ -108,19 +113,15 @@ def _some(years: Sequence[float]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
-def _about_partial_years(fit: Json, study: Json) -> Iterator[str]:
-    if not (partial := partial_years(fit)):
-        return
-    yield (
-        f"The tags saw only part of {_some(partial)}. Rates marked partial are still for a whole year, but the rest "
-        "of the season is borrowed from other years or assumed."
-    )
-    years = levels_of(fit["derived"], "year")
-    newest = [row for row in fit["derived"] if row["parameter"] == "total_F" and row["at"].get("year") == years[-1]]
-    if len(newest) == 1 and (row := newest[0]).get("partial") and row["estimate"] is not None:
-        records = f"the records up to {study['ends']}" if study.get("ends") else "the records so far"
-        value = words.number(row["estimate"]) + (f" ({words.interval(row)})" if words.interval(row) else "")
-        yield f"From {records}, fishing mortality in {_year(years[-1])} is put at {value}."
+def _partial_newest_year(fit: Json, study: Json) -> list[str]:
+    """The headline passes over it, but a manager will ask."""
+    year = max(levels_of(fit["derived"], "year"), default=None)
+    rows = [row for row in fit["derived"] if row["parameter"] == "total_F" and row["at"].get("year") == year]
+    if len(rows) != 1 or not (row := rows[0]).get("partial") or row["estimate"] is None:
+        return []
+    records = f"the records up to {study['ends']}" if study.get("ends") else "the records so far"
+    value = words.number(row["estimate"]) + (f" ({words.interval(row)})" if words.interval(row) else "")
+    return [f"From {records}, fishing mortality in {_year(year)} is put at {value}."]
 
 
 def charts(fit: Json, study: Json, confidence: float) -> list[Chart]:
