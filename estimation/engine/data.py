@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,20 +50,17 @@ class Observations:
         ]
         if faults:
             raise InvalidInput(faults)
-        number = {str(release.id): n for n, release in enumerate(study.releases)}
-        position, channel = layout.calendar.position, cache(layout.channel)
-        every = () if design else study.recoveries
-        recovered = np.array([row.count for row in every], float)
-        rows = [row for row in every if row.count]
+        columns = study.recovery_columns
+        rows = np.flatnonzero(columns.recovered * (not design))
         return cls(
-            release=np.array([number[str(row.release)] for row in rows], np.intp),
-            period=np.array([position[str(row.period)] for row in rows], np.intp),
-            day=np.array([row.date.toordinal() if row.date else 0 for row in rows], np.intp),
-            channel=np.array([channel(row.fate, row.component) for row in rows], np.intp),
-            recovered=recovered[recovered > 0, None],
+            release=columns.release[rows],
+            period=columns.period[rows],
+            day=columns.day[rows],
+            channel=(columns.fate * max(len(study.components), 1) + columns.component)[rows],
+            recovered=columns.recovered[rows, None],
             reported=np.array([row.reported or 0 for row in study.planted_tags], float)[:, None],
             caught=np.array([row.count or 0 for row in study.catches], float)[:, None],
-            source=np.flatnonzero(recovered),
+            source=rows,
         )
 
 

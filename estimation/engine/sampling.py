@@ -9,8 +9,8 @@ from estimation.engine.data import Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.layout.arrays import BINOMIAL, CATCH, NORMAL
 
-# A cell's recoveries are dated one by one up to this many, and in lots beyond it.
-_MOST_LOTS = 10_000
+# Beyond this many, recoveries are dated in lots, not one by one.
+_MOST_LOTS = 2_000_000
 _EXPECTED_ROWS = 100_000
 
 
@@ -65,7 +65,7 @@ class Sampler:
         drawn = random.multinomial(whole.astype(np.int64), chances, size=(count, len(whole)))
         cell, tags, day = np.arange(len(self._mean)), drawn[:, self._member, self._place].T, None
         if self.layout.days:
-            lots = np.minimum(tags[:, 0], _MOST_LOTS)
+            lots = np.ceil(tags[:, 0] / max(tags.sum() / _MOST_LOTS, 1)).astype(np.intp)
             cell, lot = expand(0 * lots, lots)
             tags = (tags[cell] + lot[:, None]) // lots[cell, None]
             day = self._days(cell, random.random(len(cell)))

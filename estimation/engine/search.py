@@ -7,7 +7,7 @@ import numpy as np
 from estimation.arrays import Floats, Ints, expand
 from estimation.engine.data import Observations
 from estimation.engine.likelihood import Likelihood
-from estimation.engine.optimiser import TOLERANCE, Maximum
+from estimation.engine.optimiser import FEW_ZEROS, TOLERANCE, Maximum
 from estimation.engine.ridges import finish
 from estimation.engine.season import maximise_with_season
 from estimation.engine.starts import scattered, starting_values
@@ -39,8 +39,9 @@ def search(likelihood: Likelihood, seen: Observations, starts: int, seed: int, k
         start = possible_start(likelihood, seen)
         first = maximise_with_season(likelihood, start, TOLERANCE)
     cheap = len(layout.pools.stratum) * layout.size < _SMALL_ENOUGH_TO_RECHECK
-    # The evaluations of a search with an estimated season are those of several.
-    long = first.evaluations[0] > _LONG_SEARCH * (4 if layout.scales.positive.any() else 1)
+    # A sparse study takes more evaluations as a matter of course, and so does an estimated season.
+    slow = first.emptying.sum() > FEW_ZEROS or layout.scales.positive.any()
+    long = first.evaluations[0] > _LONG_SEARCH * (4 if slow else 1)
     if not first.converged[0] or (cheap and long):
         starts = max(starts, _RESCUE_STARTS if cheap else 3)
     if starts == 1:

@@ -1,8 +1,9 @@
 """How nearly singular the information is, and which coefficients are to blame."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
 
 from estimation.arrays import Floats, Ints
 from estimation.inference.uncertainty import Uncertainty
@@ -52,8 +53,10 @@ def covariance(layout: Layout, uncertainty: Uncertainty, columns: Ints, c_hat: f
 def _condition(information: Floats) -> tuple[float | None, Floats]:
     # The smallest eigenvalue is read off the inverse: directly, rounding hides it when units differ.
     scale = np.outer(*[np.sqrt(np.diag(information))] * 2)
-    eigenvalues, vectors = np.linalg.eigh(np.linalg.inv(information / scale + 1e-14 * np.eye(len(scale))) / scale)
-    square = eigenvalues[-1] * np.linalg.eigvalsh(information)[-1]
+    inverse = np.linalg.inv(information / scale + 1e-14 * np.eye(len(scale))) / scale
+    last: dict[str, Any] = {"subset_by_index": [len(scale) - 1] * 2, "check_finite": False}
+    eigenvalues, vectors = eigh(inverse, **last)
+    square = eigenvalues[-1] * eigh(information, eigvals_only=True, **last)[-1]
     return (float(np.sqrt(square)) if 0 < square < np.inf else None), vectors[:, -1]
 
 

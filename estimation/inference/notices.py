@@ -17,12 +17,13 @@ _NEAR_RIVAL = 4
 
 
 def describe_at(at: Mapping[str, Any]) -> str:
-    """A selector in words, such as "year 1991-1994, fate harvested"."""
+    """A selector in words, such as "year 1991 to 1994, fate harvested"."""
 
     def choice(value: Any) -> str:
         if isinstance(value, Mapping):
             return f"{value['from']} to {value['to']}" if "to" in value else f"{value['from']} on"
-        return "/".join(map(str, value)) if isinstance(value, list) else str(value)
+        *others, last = map(str, value if isinstance(value, list) else [value])
+        return f"{', '.join(others)} and {last}" if others else last
 
     return ", ".join(f"{name} {choice(value)}" for name, value in at.items())
 

@@ -14,6 +14,9 @@ from estimation.layout.arrays import IDENTITY, LOG, LOGIT
 from estimation.layout.layout import Layout
 from estimation.layout.table import At
 
+# On the log scale. An error beyond it stems from a value near 0, not from the season.
+_WIDEST_FACTOR = 2.5
+
 
 class Label(NamedTuple):
     parameter: str
@@ -77,6 +80,14 @@ class Quantities(ABC):
     def wald(self, value: Floats, half_width: Floats) -> tuple[Floats, Floats]:
         """Intervals that stay within the bounds: cut off at them, or symmetric on the scale of a link."""
         lower, upper = value - half_width, value + half_width
+        if (partial := np.flatnonzero([label.partial and not label.link for label in self.labels])).size:
+            # A partial year's rate is what was seen over an uncertain share of the season, so its error is a factor.
+            seen, share = value[partial], self.traits.upper[partial] == 1
+            with np.errstate(all="ignore"):
+                reach = half_width[partial] / np.where(share, seen * (1 - seen), seen)
+                for end, x in ((lower, -reach), (upper, reach)):
+                    scaled = np.where(share, expit(logit(seen) + x), seen * np.exp(x))
+                    end[partial] = np.where(reach < _WIDEST_FACTOR, scaled, end[partial])
         link = self.traits.link
         if link.any():
             with np.errstate(all="ignore"):

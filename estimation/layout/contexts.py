@@ -166,7 +166,9 @@ class Contexts:
 
     def _cohorts(self) -> tuple[Table, Ints, Ints]:
         """Each cohort at its first catch row, the cohort of each row, and the cohorts' roles."""
-        rows = self.study.catches if "abundance" in self.model.parameters else ()
+        if not (rows := self.study.catches) or "abundance" not in self.model.parameters:
+            none = np.zeros(0, np.intp)
+            return Table(self.dimensions, {}, none), none, none.reshape(0, len(self.calendar))
         source = np.arange(len(rows)) + len(self.study.releases)
         table = Table.of_points(self.dimensions, [row.groups for row in rows], source)
         groups = sorted(table.columns)

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints, group_rows, ratio
-from estimation.layout.calendar import Calendar
 from estimation.layout.timeline import Purpose, Timeline
 from estimation.spec.dates import year_begins
 from estimation.spec.model import Model
@@ -48,8 +47,8 @@ class Days(Timeline):
             self.entry = np.floor(self.entry) + model.mixing_days
         self.kept &= self.entry < self.end
         self.dated_periods: Bools = np.full(len(calendar), purpose != "fit")
-        dated = {row.period for row in study.recoveries if row.date and row.count}
-        self.dated_periods[[calendar.position[str(label)] for label in dated]] = True
+        rows = study.recovery_columns
+        self.dated_periods[rows.period[(rows.day > 0) & (rows.recovered > 0)]] = True
         self.cuts = self._cuts() if self.by_day and self.kept.any() else np.zeros(0, np.intp)
 
         inner = self.cuts[self.cuts < self.end]
@@ -148,21 +147,14 @@ def gives_effort(study: Study) -> bool:
     return any(segment.effort is not None for period in study.periods or () for segment in period.segments)
 
 
-def why_dates_are_unused(study: Study, model: Model, calendar: Calendar) -> str | None:
+def why_dates_are_unused(study: Study, model: Model) -> str | None:
     if model.family != "instantaneous":
         return f"The {model.family} family has no time within a period"
     if model.season_length != 1:
-        edges = study.period_edges
-        closes = {p: edges[t] + model.season_length * (edges[t + 1] - edges[t]) for p, t in calendar.position.items()}
-        late = {
-            (str(row.id), str(row.period))
-            for row in study.releases
-            if row.date and row.date.toordinal() + 0.5 >= closes[str(row.period)]
-        }
-        rows = [row for row in study.recoveries if row.count]
-        stray = sum(row.count for row in rows if row.date and row.date.toordinal() > closes[str(row.period)])
-        if stray > _STRAY * sum(row.count for row in rows) or any(
-            (str(r.release), str(r.period)) in late for r in rows
-        ):
+        edges, rows = np.array(study.period_edges), study.recovery_columns
+        closes = (edges[:-1] + model.season_length * np.diff(edges))[rows.period]
+        released = np.array([row.date.toordinal() + 0.5 if row.date else 0 for row in study.releases])[rows.release]
+        stray, impossible = rows.recovered[rows.day > closes], rows.recovered[released >= closes]
+        if stray.sum() > _STRAY * rows.recovered.sum() or impossible.any():
             return "Tags came back on days that 'season_length' says are closed"
     return None

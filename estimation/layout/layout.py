@@ -43,7 +43,7 @@ class Layout:
         dimensions = Dimensions(study)
         _refuse(list(unsuitable(study, model, dimensions)))
         self.calendar = Calendar(study, model)
-        unused = why_dates_are_unused(study, model, self.calendar) if study.dated else None
+        unused = why_dates_are_unused(study, model) if study.dated else None
         if study.dated and purpose == "periods":
             unused = unused or "Another of the models cannot use them"
         self.timeline = (Days if study.dated and not unused else Timeline)(study, model, self.calendar, purpose)
@@ -88,11 +88,6 @@ class Layout:
         self.partial = self._partial()
         """For each slot, whether it is an estimated F whose tags saw only part of its year or period."""
         self.notices += self._notices(unused)
-
-    def channel(self, fate: str | None, component: object) -> int:
-        components = [str(label) for label in self.study.components]
-        position = components.index(str(component)) if components else 0
-        return (self.study.fates.index(fate) if fate else 0) * max(len(components), 1) + position
 
     def term(self, kind: int) -> tuple[Ints, Floats]:
         """The places and sizes of one kind of `terms`."""
@@ -217,10 +212,12 @@ class Layout:
         for column in self.measured.tolist():
             outside = self.slots.coefficients[column].measured
             rows.append((arrays.NORMAL, int((links.columns[:, 0] == column).argmax()), outside.se if outside else 0))
+        components = [str(label) for label in study.components] or ["None"]
         for catch, cohort in zip(study.catches, self.contexts.cohort_of_catch.tolist(), strict=False):
             first = self.pools.first[len(self.nodes.total) + cohort]
             node = first + (self.calendar.position[str(catch.period)] - self.nodes.period[first]) * self.nodes.states
-            rows.append((arrays.CATCH, node * self.channels + self.channel("harvested", catch.component), catch.cv))
+            channel = self.harvested.argmax() + components.index(str(catch.component))
+            rows.append((arrays.CATCH, node * self.channels + channel, catch.cv))
         if isinstance(self.season, EstimatedSeason):
             rows += [(arrays.SEASON_SHARE, slot, 1) for slot, _, _ in self.season.shares]
             rows += [(arrays.SEASON_TOTAL, slot, _SEASON_TOTAL_SE) for slot in self.season.totals]

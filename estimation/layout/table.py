@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from estimation.arrays import Bools, Floats, Ints
+from estimation.arrays import Bools, Floats, Ints, distinct
 from estimation.spec.dimensions import Dimension, Dimensions
 from estimation.spec.selector import Point, Selector
 
@@ -76,15 +76,14 @@ class Table:
         for name in names:
             column, dimension = self[name], self.dimensions[name]
             # NaN sorts last. A selector cannot name a missing value, so it leaves the dimension open.
-            codes = np.unique(np.append(column, beside[name]) if beside and name in beside else column)
-            labels = [dimension.label(code) for code in codes[codes != FULLY_MIXED].tolist() if code == code]
-            covered: list[list[int]] = [[] for _ in range(count)]
-            for pair in np.unique(group * len(codes) + np.searchsorted(codes, column)).tolist():
-                covered[pair // len(codes)].append(pair % len(codes))
-            named = len(labels) + (FULLY_MIXED in codes)
-            for at, ranks in zip(described, covered, strict=True):
-                if ranks and ranks[0] < len(labels) and ranks[-1] < named:
-                    at[name] = labels[ranks[0]] if len(ranks) == 1 else _several(dimension, ranks, labels)
+            codes = distinct(np.append(column, beside[name]) if beside and name in beside else column)
+            known = codes[codes == codes]
+            labels = [dimension.label(code) for code in known[known != FULLY_MIXED].tolist()]
+            owner, rank = np.divmod(distinct(group * len(codes) + codes.searchsorted(column)), len(codes))
+            ranks, edges = rank.tolist(), owner.searchsorted(np.arange(count + 1)).tolist()
+            for at, first, stop in zip(described, edges, edges[1:], strict=False):
+                if stop > first and ranks[first] < len(labels) and ranks[stop - 1] < len(known):
+                    at[name] = labels[ranks[first]] if stop == first + 1 else _several(dimension, ranks[first:stop], labels)
         return described
 
 

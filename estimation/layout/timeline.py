@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from estimation.arrays import Bools, Floats, Ints
+from estimation.arrays import Bools, Floats, Ints, group_rows
 from estimation.layout.calendar import Calendar
 from estimation.spec.model import Model
 from estimation.spec.study import Study
@@ -31,8 +31,9 @@ class Timeline:
             self.kept &= (self.start < self.periods) & [(release.date or ends) <= ends for release in study.releases]
         self._lay_out(study, model, purpose)
         rows = np.flatnonzero(self.kept)
-        alike = rows if purpose == "truth" or not study.dated else np.array(study.batches, np.intp)[rows]
-        _, first, batch = np.unique(alike, return_index=True, return_inverse=True)
+        first = batch = np.arange(len(rows))
+        if study.dated and purpose != "truth":
+            first, batch = group_rows([np.array(study.batches)[rows]], len(rows))
         self.sources: Ints = rows[first]
         """The first release of each batch."""
         self.batch = np.full(len(self.kept), -1)

@@ -228,7 +228,8 @@ class _Draft:
         """A release in another period, at the same time of the year or else as far into that period."""
         if not row.get("date"):
             return row | {"period": period}
-        calendar = Study.parse({key: self.design[key] for key in self.design.keys() & _CALENDAR} | {"releases": []})
+        bare = {"releases": [{"id": 1, "period": period, "count": 1}]}
+        calendar = Study.parse({key: self.design[key] for key in self.design.keys() & _CALENDAR} | bare)
         ids, edges = [str(label) for label, _ in calendar.calendar], calendar.period_edges
         old, new = ids.index(str(row["period"])), ids.index(period)
         day = date.fromisoformat(_years_on(row["date"], calendar.calendar[new][1] - calendar.calendar[old][1]) or "")

@@ -1,10 +1,12 @@
 """What all documents share: strict scalars, immutability, parsing and digests."""
 
+import gc
 import hashlib
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from numbers import Real
 from typing import Annotated, Any, Self
@@ -15,44 +17,43 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetPydanticSchema,
     PlainSerializer,
-    PlainValidator,
     Tag,
     ValidationError,
     WithJsonSchema,
 )
-from pydantic_core import InitErrorDetails, PydanticCustomError
+from pydantic_core import InitErrorDetails, PydanticCustomError, core_schema
 
 from estimation.errors import Fault, InvalidInput, located
 
 # Whole numbers up to this size survive every JSON reader exactly.
 LARGEST = 1e15
 _LABEL_LENGTH = 200
+_LABEL_RULE = f"Input should be text of 1 to {_LABEL_LENGTH} characters, without NUL, or a finite number"
 # Where Python's JSON may differ from RFC 8785: exponents, whole floats, and the order of rare keys.
-_UNUSUAL = re.compile(rb"e[-+]\d|\.0[,\]}]|[\xf0-\xf4]")
+_UNUSUAL = [re.compile(rb"e(?<=\de)[-+]\d"), re.compile(rb"\.0[,\]}]"), re.compile(rb"[\xf0-\xf4]")]
 
 
 def plain(number: float) -> int | float:
     """1991.0 as 1991; other numbers as they are."""
-    return int(number) if float(number).is_integer() and abs(number) <= LARGEST else float(number)
+    return int(number) if -LARGEST <= number <= LARGEST and not number % 1 else float(number)
 
 
 def canonical(content: dict[str, Any]) -> bytes:
     """The RFC 8785 form. The standard library writes it twenty times faster, for all but unusual content."""
     text = json.dumps(content, ensure_ascii=False, allow_nan=False, separators=(",", ":"), sort_keys=True).encode()
-    return rfc8785.dumps(content) if _UNUSUAL.search(text) else text
+    possible = (b"e-" in text or b"e+" in text, True, not text.isascii())
+    unusual = any(may and pattern.search(text) for may, pattern in zip(possible, _UNUSUAL, strict=True))
+    return rfc8785.dumps(content) if unusual else text
 
 
 def _label(value: object) -> str | int | float:
-    if isinstance(value, str):
-        if 0 < len(value) <= _LABEL_LENGTH and (value.isprintable() or _storable(value)):
-            return str(value)
-        raise ValueError(f"Input should be text of 1 to {_LABEL_LENGTH} characters, without NUL")
-    if type(value) is int and abs(value) <= LARGEST:
-        return value
+    if isinstance(value, str) and 0 < len(value) <= _LABEL_LENGTH and _storable(value):
+        return str(value)
     if isinstance(value, Real) and not isinstance(value, bool) and -LARGEST <= value <= LARGEST:  # type: ignore[operator]
         return plain(float(value))
-    raise ValueError("Input should be text or a finite number")
+    raise ValueError(_LABEL_RULE)
 
 
 def _storable(text: str) -> bool:
@@ -65,9 +66,21 @@ def _whole(value: object) -> object:
     return plain(value) if is_number else value  # type: ignore[arg-type]
 
 
+# The first two take nearly all labels without a call into Python.
+_LABEL = core_schema.union_schema(
+    [
+        core_schema.str_schema(strict=True, min_length=1, max_length=_LABEL_LENGTH, pattern=r"^[^\x00]*$"),
+        core_schema.int_schema(strict=True, ge=-int(LARGEST), le=int(LARGEST)),
+        core_schema.no_info_plain_validator_function(_label),
+    ],
+    mode="left_to_right",
+    custom_error_type="label",
+    custom_error_message=_LABEL_RULE,
+    serialization=core_schema.simple_ser_schema("any"),
+)
 Label = Annotated[
     str | int | float,
-    PlainValidator(_label),
+    GetPydanticSchema(lambda *_: _LABEL),
     WithJsonSchema({"anyOf": [{"type": "string", "minLength": 1, "maxLength": _LABEL_LENGTH}, {"type": "number"}]}),
 ]
 """An id or a level. 1991, 1991.0 and "1991" are the same label."""
@@ -122,6 +135,18 @@ def refusal(faults: Iterable[Fault]) -> ValidationError:
     return ValidationError.from_exception_data("input", details)
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Rows hold no cycles, yet looking for some among them took half of the time of reading a large study."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 class Spec(BaseModel):
     """An immutable piece of input. Unknown fields are refused: they are usually misspellings."""
 
@@ -131,7 +156,8 @@ class Spec(BaseModel):
     def parse(cls, data: "Self | Mapping[str, Any]", *place: str | int) -> Self:
         """Check JSON-like data. Raises `InvalidInput`, with paths that start at `place`."""
         try:
-            return data if isinstance(data, cls) else cls.model_validate(data)
+            with _without_collecting():
+                return data if isinstance(data, cls) else cls.model_validate(data)
         except ValidationError as error:
             raise InvalidInput(located(error.errors(), data)).moved((), place) from None
 
@@ -153,8 +179,9 @@ class Document(Spec):
     @cached_property
     def digest(self) -> str:
         """SHA-256 of the RFC 8785 form. Defaults are left out, so new optional fields change no digest."""
-        content = self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
-        return "sha256:" + hashlib.sha256(canonical({"format": self.format, **content})).hexdigest()
+        with _without_collecting():
+            text = canonical({"format": self.format, **self.model_dump(mode="json", by_alias=True, exclude_defaults=True)})
+        return "sha256:" + hashlib.sha256(text).hexdigest()
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         # Pydantic's own copy would skip the checks and keep the old digest.

@@ -90,7 +90,10 @@ def period_edges(study: Study) -> list[int]:
         day = period.starts or (day if period.year == year else year_begins(study, period.year))
         edges.append(day.toordinal())
         day, year = _after(day, period.duration), period.year
+    # Durations place the last day only to within a day or two.
     end = year_begins(study, year + 1)
+    if study.ends and 0 <= (study.ends - day).days < 3:
+        day = study.ends + timedelta(1)
     return [*edges, (end if (end - day).days < 3 else day).toordinal()]
 
 

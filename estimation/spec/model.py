@@ -1,6 +1,7 @@
 """The model format: a family, and rules that say how each parameter varies."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -93,7 +94,7 @@ class Rule(Spec):
     def linked(self) -> bool:
         return bool(self.effects or self.slopes)
 
-    @property
+    @cached_property
     def dimensions(self) -> list[str]:
         """Every dimension and covariate that the rule mentions."""
         splits = (split_name(split) for split in (*self.by, *self.effects))

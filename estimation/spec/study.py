@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, ModelWrapValidatorHandler, ValidationError, model_validator
@@ -23,6 +22,7 @@ from estimation.spec.base import (
     refusal,
 )
 from estimation.spec.dates import Day, SeasonWindow, YearStart, period_edges
+from estimation.spec.recoveries import RecoveryColumns
 from estimation.spec.selector import Point, Selector
 from estimation.spec.study_checks import StudyChecks
 
@@ -178,7 +178,11 @@ class Study(Document):
     @cached_property
     def dated(self) -> bool:
         """Whether anything in it is placed by the day."""
-        return bool(self.ends or self.season or any(row.date for row in chain(self.releases, self.recoveries)))
+        return bool(self.ends or self.season or self.recovery_columns.day.any() or any(row.date for row in self.releases))
+
+    @cached_property
+    def recovery_columns(self) -> RecoveryColumns:
+        return RecoveryColumns.of(self)
 
     @cached_property
     def period_edges(self) -> list[int]:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from datetime import date, timedelta
-from itertools import chain, count, islice, pairwise
+from itertools import chain, compress, count, islice, pairwise
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from estimation.arrays import Bools
 from estimation.errors import Fault, Path
 from estimation.spec.base import plain
 from estimation.spec.dates import calendar_faults
@@ -45,9 +47,10 @@ class StudyChecks:
         faults = list(islice(found, _MOST_FAULTS))
         return faults if faults or self.unsound else list(islice(self._selectors(), _MOST_FAULTS))
 
-    def _rows(self, table: str) -> Iterator[tuple[int, Any]]:
+    def _rows(self, table: str, picked: Bools | None = None) -> Iterator[tuple[int, Any]]:
         numbers = (n for n in count() if (table, n) not in self.unsound) if self.unsound else count()
-        return zip(numbers, getattr(self.study, table), strict=False)
+        rows = zip(numbers, getattr(self.study, table), strict=False)
+        return rows if picked is None else compress(rows, picked.tolist() if picked.any() else ())
 
     def _declarations(self) -> Iterator[Fault]:
         study = self.study
@@ -80,9 +83,10 @@ class StudyChecks:
     def _recoveries(self) -> Iterator[Fault]:
         fates = self.study.fates
         start = {str(row.id): self.position.get(str(row.period), 0) for row in self.study.releases}
-        recovered: dict[str, float] = defaultdict(float)
-        last_row: dict[str, int] = {}
-        for n, row in self._rows("recoveries"):
+        columns = self.study.recovery_columns
+        starts = np.array([self.position.get(str(row.period), 0) for row in self.study.releases] + [0])
+        unknown = np.min([columns.release, columns.fate, columns.component], axis=0) < 0
+        for n, row in self._rows("recoveries", unknown | (columns.period < starts[columns.release])):
             release, period = str(row.release), self.position.get(str(row.period))
             if release not in start and release not in self.unsound_releases:
                 yield Fault(("recoveries", n, "release"), f"There is no release with the id '{release}'")
@@ -98,12 +102,11 @@ class StudyChecks:
                 yield Fault(("recoveries", n, "fate"), f"'{row.fate}' is not among the study's 'fates'")
             if row.component is not None or self.components:
                 yield from self._component(("recoveries", n), row.component)
-            if row.count:
-                recovered[release] += row.count
-                last_row[release] = n
-        for n, row in self._rows("releases"):
-            total = recovered[str(row.id)]
+        totals = np.bincount(columns.release + 1, columns.recovered, len(starts))[1:].tolist()
+        last_row: dict[str, int] = {}
+        for (n, row), total in zip(self._rows("releases"), totals, strict=True):
             if total > row.count * (1 + _ROUNDING):
+                last_row = last_row or {str(r.release): m for m, r in self._rows("recoveries", columns.recovered > 0)}
                 message = f"Release '{row.id}' has {plain(row.count)} tags but {plain(total)} recoveries"
                 yield Fault(("releases", n, "count"), message)
                 yield Fault(("recoveries", last_row[str(row.id)], "count"), message)
@@ -140,7 +143,12 @@ class StudyChecks:
                 yield outside(("releases", n), row)
             elif row.date:
                 released[str(row.id)] = row.date
-        for n, row in self._rows("recoveries"):
+        columns, bounds = study.recovery_columns, np.array(edges)
+        first = np.array([released.get(str(row.id), date.min).toordinal() for row in study.releases] + [0])
+        earliest = np.maximum(bounds[columns.period], first[columns.release])
+        when = np.where(columns.day > 0, columns.day, earliest)
+        in_time = (earliest <= when) & (when < bounds[columns.period + 1]) & (when <= ends.toordinal())
+        for n, row in self._rows("recoveries", ~in_time):
             day, (opens, closes) = row.date, spans.get(str(row.period), anywhere)
             if day is None:
                 if row.count and max(opens, released.get(str(row.release), opens)) > ends:

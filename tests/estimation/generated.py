@@ -1,11 +1,11 @@
 """Seeded studies and models that mix every feature, with data drawn from the reference likelihood."""
 
 import random
-from itertools import product
+from itertools import count, product
 
 import numpy as np
 
-from tests.estimation.reference import Reference
+from tests.estimation.reference import DailyReference, Reference
 
 TRUE = {"F": 0.25, "M": 0.2, "reporting": 0.6, "selectivity": 0.8, "retention": 0.9, "shedding": 0.05}
 TRUE |= {"survival": 0.6, "recovery": 0.1, "abundance": 50_000}
@@ -123,3 +123,40 @@ def _draw(generator, study, model, true):
         row["reported"] = int(generator.binomial(row["planted"], true["reporting"]))
     for row in study.get("catches", ()):
         row["count"] = round(truth.expected_catch(row) * generator.normal(1, row["cv"]))
+
+
+SEASON = [{"from": "01-01", "to": "12-31"}, {"from": "11-20", "to": "02-10", "weight": 5}]
+
+
+def season_weight(day):
+    return 1 + 5 * (not "02-10" < f"{day:%m-%d}" < "11-20")
+
+
+def generated_with_dates(seed, true=TRUE):
+    """A dated `years` study with an instantaneous model. Some releases, and some recoveries, have no date."""
+    pick, generator = random.Random(seed), np.random.default_rng(seed)
+    study, model = next(
+        pair for n in count(seed * 1000) if "years" in (pair := generated(n))[0] and pair[1]["family"] == "instantaneous"
+    )
+    model = {key: value for key, value in model.items() if key not in ("season_length", "likelihood")}
+    study["year_start"] = pick.choice(["01-01", "09-01", "02-15"])
+    truth = DailyReference(study, model, [(name, {}, value) for name, value in true.items()], season_weight)
+    study["releases"] = [
+        row | {"id": f"{row['id']}/{n}"} | ({"date": str(day)} if pick.random() < 0.9 else {})
+        for row in study["releases"]
+        for n, day in enumerate(pick.sample(truth.days(row["period"])[:200], 2))
+    ]
+    if pick.random() < 0.5:
+        study["ends"] = str(truth.days(study["years"]["last"])[pick.randint(200, 364)])
+    study["recoveries"], undated = [], pick.choice([0, 0, 0.2])
+    for release in study["releases"]:
+        chances = truth.chances_by_day(release)
+        counts = generator.multinomial(release["count"], [*chances.values(), 1 - sum(chances.values())])
+        study["recoveries"] += [
+            {"release": release["id"], "period": period, "fate": fate, "count": int(number)}
+            | ({"component": component} if component else {})
+            | ({} if pick.random() < undated else {"date": str(day)})
+            for (period, day, fate, component), number in zip(chances, counts, strict=False)
+            if number
+        ]
+    return study, model

@@ -1,6 +1,7 @@
 """The likelihood written out cell by cell, with nothing from the engine, to check the engine against."""
 
 from collections import Counter
+from datetime import date, timedelta
 from itertools import product
 from math import exp, expm1, lgamma, log, pi
 
@@ -132,3 +133,42 @@ def _effort(segment, cell):
 
 def _rising(y, p, tau):
     return y * log(tau) + lgamma(y + p / tau) - lgamma(p / tau) if tau else y * log(p)
+
+
+class DailyReference(Reference):
+    """Follows a dated release of a `years` study day by day. `weight` gives a day's fishing, on any scale."""
+
+    def __init__(self, study, model, rows, weight):
+        super().__init__(study, model, rows)
+        self.weight = weight
+
+    def days(self, year):
+        first, after = (date.fromisoformat(f"{y}-{self.study.get('year_start', '01-01')}") for y in (year, year + 1))
+        return [first + timedelta(n) for n in range((after - first).days)]
+
+    def chances_by_day(self, release):
+        """By (period, day, fate, component)."""
+        steps, ends = list(self.cells(release)), date.fromisoformat(self.study.get("ends", "9999-01-01"))
+        released = date.fromisoformat(release["date"]) if "date" in release else None
+        recruitment, waits = self.model.get("recruitment"), {0: 1}
+        if recruitment and covers(recruitment["where"], steps[0][1]):
+            waits = {wait: share for wait, share in enumerate(recruitment["fractions"], 1) if share}
+        chances = Counter()
+        for wait, share in waits.items():
+            left = share * self.value("retention", steps[0][1])
+            for period, cell in steps[: self.model.get("max_at_large", len(steps)) + 1]:
+                days, fished = self.days(period["year"]), cell["year"] - cell["release_year"] >= wait
+                cells = [cell | {"fate": fate, "component": component} for fate, component in self.channels]
+                rates = [self.value("F", c) * self.value("selectivity", c) if fished else 0 for c in cells]
+                reporting = [self.value("reporting", c) if fished else 0 for c in cells]
+                loss, whole = self.value("M", cell) + self.value("shedding", cell), sum(map(self.weight, days))
+                for day in days:
+                    if day > ends or (released and day < released):
+                        continue
+                    part = 0.5 if day == released else 1
+                    hazards = [part * rate * self.weight(day) / whole for rate in rates]
+                    z = sum(hazards) + part * loss / len(days)
+                    for channel, hazard, reported in zip(self.channels, hazards, reporting, strict=True):
+                        chances[period["id"], day, *channel] += left * reported * hazard * -expm1(-z) / z
+                    left *= exp(-z)
+        return chances

@@ -1,0 +1,53 @@
+"""A study's recoveries as columns of numbers, since there may be a million rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from estimation.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from estimation.spec.study import Study
+
+
+# Studies are compared by all that they hold, cached or not, which arrays would break.
+@dataclass(frozen=True, eq=False)
+class RecoveryColumns:
+    """Each label is given by its place in the study's own list, or −1 if it has none there."""
+
+    release: Ints
+    period: Ints
+    fate: Ints
+    component: Ints
+    day: Ints
+    """The date's ordinal, or 0."""
+    recovered: Floats
+
+    @classmethod
+    def of(cls, study: Study) -> RecoveryColumns:
+        rows = list(map(vars, study.recoveries))
+
+        def coded(field: str, code: Callable[[Any], int]) -> Ints:
+            column = list(map(itemgetter(field), rows))
+            codes = {value: code(value) for value in set(column)}
+            return np.fromiter(map(codes.__getitem__, column), np.intp, len(rows))
+
+        return cls(
+            coded("release", _place_among(release.id for release in study.releases)),
+            coded("period", _place_among(label for label, _ in study.calendar)),
+            coded("fate", _place_among(study.fates, unnamed=len(study.fates) == 1)),
+            coded("component", _place_among(study.components, unnamed=not study.components)),
+            coded("date", lambda day: date.toordinal(day) if day else 0),
+            np.fromiter(map(itemgetter("count"), rows), float, len(rows)),
+        )
+
+
+def _place_among(labels: Iterable[object], *, unnamed: bool = False) -> Callable[[object], int]:
+    places = {str(label): n for n, label in enumerate(labels)}
+    return lambda label: unnamed - 1 if label is None else places.get(str(label), -1)
