@@ -1,11 +1,12 @@
-"""Prints the table of docs/performance.md. Name parts to run only those: simulation, fit, workers, scaling."""
+"""Prints the tables of docs/performance.md and docs/dates.md. Name parts to run only those."""
 
 import sys
+from collections.abc import Iterator
 
-from benchmarks import scaling, services, tmb
+from benchmarks import programmes, scaling, services, tmb
 from benchmarks.against_tmb import fit_timers, in_turn, simulation_timers
-
-PARTS = ("simulation", "fit", "workers", "scaling")
+from benchmarks.sparse import sparse_timers
+from estimation import warm_up
 
 
 def shown(seconds: float) -> str:
@@ -13,44 +14,79 @@ def shown(seconds: float) -> str:
     return f"{seconds * scale:.3g} {unit}"
 
 
-def beside(work: str, ours: float, theirs: list[float], target: str) -> str:
-    against = f"{shown(theirs[0])} | {theirs[0] / ours:.1f}×" if theirs else "not run | "
-    return f"| {work} | {shown(ours)} | {against} | {target} |"
+def beside(work: str, ours: float, theirs: list[float]) -> str:
+    against = f"{shown(theirs[0])} | {theirs[0] / ours:.1f}× as fast" if theirs else "not run | "
+    return f"| {work} | {shown(ours)} | {against} |"
+
+
+def longer(work: str, ours: float, other: float) -> str:
+    return f"| {work} | {shown(ours)} | {shown(other)} | {ours / other:.1f}× the time |"
+
+
+def simulation(r: tmb.R | None) -> Iterator[str]:
+    for name in ("two-size", "ages"):
+        ours, *theirs = in_turn(*simulation_timers(name, r))
+        yield beside(f"A replicate with errors, `{name}`", ours, theirs)
+
+
+def fit(r: tmb.R | None) -> Iterator[str]:
+    with services.embedded_fit_timer() as over_http:
+        dated, served, engine, whole, *theirs = in_turn(scaling.dated_timer(), over_http, *fit_timers(r))
+    yield beside("Striped bass, 33 parameters: estimates and errors", engine, theirs)
+    yield beside("The same, with TMB's tape made beforehand", engine, theirs[1:])
+    yield beside("Striped bass: all of `fit`", whole, theirs)
+    yield beside("Striped bass: HTTP request to result", served, theirs)
+    if theirs:
+        yield longer("120,000 dated tags: all of `fit`, against TMB on the bass", dated, theirs[0])
+
+
+def sparse(r: tmb.R | None) -> Iterator[str]:
+    for name, timers in sparse_timers(r):
+        engine, whole, *theirs = in_turn(*timers, rounds=7)
+        yield beside(f"{name}: estimates and errors", engine, theirs)
+        yield beside("The same: all of `fit`", whole, theirs)
+
+
+def workers(_: tmb.R | None) -> Iterator[str]:
+    one, fifty = services.one_and_fifty_clients()
+    yield beside("A fit on an embedded server with 50 clients, against 1", 1 / fifty, [1 / one])
+    one, two = services.one_and_two_cores()
+    yield beside("A simulation on an embedded server, two cores against one", two, [one])
+    one, two = services.one_and_two_workers()
+    yield beside("A simulation on Redis, two workers against one", two, [one])
+
+
+def growth(_: tmb.R | None) -> Iterator[str]:
+    usual, years, tags = in_turn(*map(scaling.dated_timer, (1, 10, 1), (1, 1, 10)), rounds=5)
+    yield longer("Dated tags: ten times the years", years, usual)
+    yield longer("Dated tags: ten times the tags", tags, usual)
+    for work, (few, many) in (("releases", scaling.tenfold_releases()), ("replicates", scaling.tenfold_replicates())):
+        yield longer(f"Ten times the {work}", many, few)
+    for study in ("dated", "undated"):
+        yield f"| Peak memory of the largest {study} fit | {scaling.peak_megabytes(study):.0f} MB | | |"
+
+
+def start(_: tmb.R | None) -> Iterator[str]:
+    first, later = scaling.first_and_later_start()
+    yield f"| The first `tagreturn fit`, which compiles | {shown(first)} | | |"
+    yield f"| A later one, from start to finish | {shown(later)} | | |"
+
+
+PARTS = {"simulation": simulation, "fit": fit, "sparse": sparse, "workers": workers, "scaling": growth, "start": start}
 
 
 def main(parts: list[str]) -> None:
-    if not set(parts) <= set(PARTS):
-        sys.exit(__doc__)
-    r = tmb.R() if tmb.available() else None
-    print("The first run compiles the TMB template, which takes minutes." if r else "R with TMB was not found.")
-    rows = []
-    for name in ("two-size", "ages") if "simulation" in parts else ():
-        ours, *theirs = in_turn(*simulation_timers(name, r))
-        rows.append(beside(f"A replicate with errors, `{name}`", ours, theirs, "10×"))
-    if "fit" in parts:
-        with services.embedded_fit_timer() as over_http:
-            served, engine, whole, *theirs = in_turn(over_http, *fit_timers(r))
-        rows += [
-            beside("33 parameters: estimates and errors", engine, theirs, "5×"),
-            beside("The same, with TMB's tape made beforehand", engine, theirs[1:], ""),
-            beside("33 parameters: all of `fit`", whole, theirs, "5×"),
-            beside("33 parameters: HTTP request to result", served, theirs, "1×"),
-        ]
-    if "workers" in parts:
-        one, two = services.one_and_two_workers()
-        rows.append(beside("Two workers, against one", two, [one], "1.7×"))
-    if "scaling" in parts:
-        for work, (few, many) in (
-            ("releases", scaling.tenfold_releases()),
-            ("replicates", scaling.tenfold_replicates()),
-        ):
-            rows.append(
-                f"| Ten times the {work} | {shown(many)} | {shown(few)} | {many / few:.1f}× the time | 12× at most |"
-            )
-        rows.append(f"| Peak memory of the largest fit | {scaling.peak_megabytes():.0f} MB | | | under 1 GB |")
+    if not set(parts) <= {*PARTS, "programmes"}:
+        sys.exit(f"{__doc__} They are {', '.join(PARTS)} and programmes.")
+    warm_up(print)
+    r = tmb.R() if tmb.available() and {"simulation", "fit", "sparse"} & set(parts) else None
+    print("The first run compiles TMB's templates, which takes minutes." if r else "TMB is not run.")
+    if rows := [row for name, part in PARTS.items() if name in parts for row in part(r)]:
+        print("\n| Work | tagreturn | Against | Ratio |\n|---|---|---|---|", *rows, sep="\n")
     if r:
         r.close()
-    print("\n| Work | tagreturn | Against | Ratio | Target |\n|---|---|---|---|---|", *rows, sep="\n")
+    if "programmes" in parts:
+        programmes.main(300)
 
 
-main(sys.argv[1:] or list(PARTS))
+main(sys.argv[1:] or [*PARTS, "programmes"])

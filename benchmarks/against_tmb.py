@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.tmb import Json, Problem, R
-from estimation import Model, Study, fit, simulate, simulate_study
+from estimation import FitResult, Model, Study, fit, simulate, simulate_study
 from estimation.engine.data import Counts, Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.search import search
@@ -86,12 +86,17 @@ def _estimates_and_errors(layout: Layout, seen: Observations) -> None:
     ParameterValues(layout).errors(best.theta, Uncertainty(likelihood, best))
 
 
+def engine_timers(study: Json, model: Json, times: int) -> tuple[FitResult, list[Callable[[], float]]]:
+    """The fit, and timers for its estimates and errors and for all of `fit`, from dicts to the result."""
+    seen = Observations.of(layout := Layout(Study.parse(study), Model.parse(model)))
+    engine, whole = partial(_estimates_and_errors, layout, seen), partial(fit, study, model)
+    return whole(), [partial(cpu, engine, 2 * times), partial(cpu, whole, times)]
+
+
 def fit_timers(r: R | None) -> list[Callable[[], float]]:
     """Seconds for the 33-parameter fit: the engine, all of `fit`, TMB, and TMB with its tape made beforehand."""
     study, model = example("studies/striped-bass"), example("models/bass-ages-yearly")
-    parsed = Study.parse(study), Model.parse(model)
-    found, seen = fit(*parsed), Observations.of(layout := Layout(*parsed))
-    timers = [lambda: cpu(lambda: _estimates_and_errors(layout, seen), 40), lambda: cpu(lambda: fit(*parsed), 20)]
+    found, timers = engine_timers(study, model, 20)
     if r:
         problem = Problem(study, model, found.estimates)
         start = [0.85 if row.parameter == "selectivity" else 0.2 for row in problem.free]

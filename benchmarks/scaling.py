@@ -1,12 +1,20 @@
-"""How time and memory grow. Run as a module, it fits the largest study and prints its peak memory."""
+"""How time and memory grow. As a module, it fits a large `undated` or `dated` study and prints its peak memory."""
 
+import os
 import resource
 import subprocess
 import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from benchmarks.against_tmb import cpu, example, in_turn
 from benchmarks.tmb import Json
 from estimation import Model, Study, fit, simulate, simulate_study
+from tests.programmes import PROGRAMMES, draw
 
 _COMPONENTS = ["line", "net", "pot", "seine", "trawl"]
 
@@ -48,11 +56,39 @@ def tenfold_replicates() -> list[float]:
     return in_turn(lambda: seconds(10_000), lambda: seconds(100_000), rounds=3)
 
 
-def peak_megabytes() -> float:
-    return float(subprocess.run([sys.executable, "-m", __name__], capture_output=True, check=True).stdout)
+def spring(years: int = 1, tags: int = 1) -> tuple[Json, Json]:
+    """120,000 tags with dates over six years, or so many times the years or the tags."""
+    programme = PROGRAMMES["spring"]
+    programme = replace(programme, F=list(programme.F) * years, tags_a_year=programme.tags_a_year * tags)
+    return draw(programme).study(), programme.model()
+
+
+def dated_timer(years: int = 1, tags: int = 1) -> Callable[[], float]:
+    return partial(cpu, partial(fit, *spring(years, tags)))
+
+
+def peak_megabytes(study: str) -> float:
+    return float(subprocess.run([sys.executable, "-m", __name__, study], capture_output=True, check=True).stdout)
+
+
+def first_and_later_start() -> list[float]:
+    """Seconds by the clock for a command that fits a small study: with the engine to compile, and afterwards."""
+    command = [
+        str(Path(sys.executable).with_name("tagreturn")),
+        "fit",
+        "examples/files/matrix.csv",
+        "brownie",
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        taken = []
+        for _ in range(6):
+            start = time.perf_counter()
+            subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": folder}, capture_output=True, check=True)
+            taken.append(time.perf_counter() - start)
+    return [taken[0], sorted(taken[1:])[2]]
 
 
 if __name__ == "__main__":
-    if not fit(*large(2000)).converged:
+    if not (fit(*spring(years=10)) if sys.argv[1] == "dated" else fit(*large(2000))).converged:
         sys.exit("The large fit did not converge")
     print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))

@@ -1,6 +1,7 @@
 """Drives TMB in an R process, on the same studies and models as tagreturn."""
 
 import hashlib
+import json
 import shutil
 import subprocess
 from collections import Counter
@@ -15,18 +16,20 @@ _HERE = Path(__file__).parent
 
 
 def available() -> bool:
-    probe = ["Rscript", "-e", "library(TMB)"]
+    probe = ["Rscript", "-e", "library(TMB); library(jsonlite)"]
     return bool(shutil.which("Rscript")) and subprocess.run(probe, capture_output=True).returncode == 0
 
 
 class R:
     def __init__(self) -> None:
-        template = (_HERE / "tags.cpp").read_bytes()
-        folder = _HERE.parent / ".bench_cache" / hashlib.sha256(template).hexdigest()[:12]
+        templates = {path.name: path.read_bytes() for path in sorted(_HERE.glob("*.cpp"))}
+        folder = _HERE.parent / ".bench_cache" / hashlib.sha256(b"".join(templates.values())).hexdigest()[:12]
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / "tags.cpp").write_bytes(template)
+        for name, template in templates.items():
+            (folder / name).write_bytes(template)
         command = ["Rscript", str(_HERE / "tmb.R"), str(folder)]
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        self.text(f"source({json.dumps(str(_HERE / 'sparse.R'))}); 0")
 
     def text(self, expression: str) -> str:
         assert self._process.stdin

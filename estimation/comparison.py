@@ -115,9 +115,9 @@ def check(study: Study, models: Sequence[Model], **options: Any) -> list[Layout]
     settings = ComparisonOptions.parse(options)
     faults = [] if models else [Fault(("models",), "Give at least one model")]
     layouts, unsuited = _layouts(study, models, "fit")
-    if len({repr(layout.data_used()["their use of dates"]) for layout in layouts.values()}) > 1:
-        if not any(model.mixing_days for model in models):
-            layouts, unsuited = _layouts(study, models, "periods")
+    uses = {repr(layout.data_used()["their use of dates"]) for layout in layouts.values()}
+    if len(uses) > 1 and not any(model.mixing_days for model in models):
+        layouts, unsuited = _layouts(study, models, "periods")
     faults += unsuited
     first: tuple[int, dict[str, object]] | None = None
     for n, layout in layouts.items():

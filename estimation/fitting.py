@@ -249,8 +249,9 @@ class Fitting:
         if not self.converged or len(zeros) <= FEW_ZEROS or options.intervals == "profile" or options.profile_zeros:
             zeros = zeros[:0]
         else:
-            wanted[zeros], profiled[0, zeros] = False, 0
             profiled[1, zeros] = upper_limits(self.likelihood, self.best, self.uncertainty, zeros, reach)
+            zeros = zeros[~np.isnan(profiled[1, zeros])]
+            wanted[zeros], profiled[0, zeros] = False, 0
         if self.converged and (columns := np.flatnonzero(wanted)).size:
             profiled[:, columns] = profile_intervals(
                 self.likelihood, self.best, self.uncertainty, columns, reach, progress

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -117,7 +117,7 @@ class Counts:
         node, steps, fitted, early = places = Places.of(layout, seen)
         cell, single = node * channels + seen.channel, (fitted | early) & (steps == 1)
         cells = add_rows(cell[single], seen.recovered[single], len(nodes.pool) * channels)
-        trials = nodes.total[:, None] + np.zeros(batch)
+        trials: Floats = nodes.total[:, None] + np.zeros(batch)
         if early.any():
             trials = _remainder(trials, add_rows(nodes.pool[node[early]], seen.recovered[early], len(trials)))
         never = _remainder(trials, add_rows(nodes.pool[node[fitted]], seen.recovered[fitted], len(trials)))
@@ -165,7 +165,7 @@ class Counts:
         return self.data.observed[:, self.terms.kind == kind].T
 
     def take(self, members: Ints) -> Counts:
-        return Counts(**vars(self) | {"data": Data._make(values[members] for values in self.data)})
+        return replace(self, data=Data._make(values[members] for values in self.data))
 
 
 def _remainder(whole: Floats, part: Floats) -> Floats:

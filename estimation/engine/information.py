@@ -3,6 +3,8 @@
 With a at large and p the chance of recovery, ∇μ = p ∇a + a ∇p. Only ∇a is dense, and each step adds a few columns
 to it. So a pass backward sums the weight that all later cells put on a node, and a pass forward adds, for each of
 a node's own few columns, one row of the matrix.
+
+Indices in the innermost loops are made unsigned, which spares numba's check for negative ones.
 """
 
 from typing import NamedTuple
@@ -89,9 +91,9 @@ def look_ahead(pools: Pools, mixing: Bools, chance: Floats, expected: Expected, 
     at_large, weight, slot_weight = expected.at_large, expected.cell_weight, expected.slot_weight
     later, returned, local_weight = information.later, information.returned, information.local_weight
     states, channels = size.shape[1], weight.shape[1]
-    for c in range(len(chance)):
+    for each in range(len(chance)):
         for k in range(channels + 1):
-            local_weight[c, k] = 0.0
+            local_weight[each, k] = 0.0
     for pool in range(len(size)):
         pair = after = 0.0
         for back in range(first[pool + 1] - first[pool]):
@@ -161,7 +163,7 @@ def accumulate(
             survival, pair, after = chance[c, channels], later[node, 1, i], returned[node, 1]
             for j in range(width[c]):
                 # What the step adds to ∇a, and the sums of its own cells' a ∇p, plain and weighted.
-                r, more, plain, weighted = np.uint32(columns[c, j]), number * gradient[c, channels, j], 0.0, 0.0
+                row, more, plain, weighted = np.uint32(columns[c, j]), number * gradient[c, channels, j], 0.0, 0.0
                 for k in range(channels):
                     if mixing[c]:
                         more -= counts[node, k] * gradient[c, k, j]
@@ -169,11 +171,11 @@ def accumulate(
                         plain += gradient[c, k, j]
                         weighted += weight[node, k] * chance[c, k] * gradient[c, k, j]
                 factor, added[i, j] = number * weighted + pair * survival * more, more
-                dense[seen, r] += number * plain + after * more
+                dense[seen, row] += number * plain + after * more
                 for s in range(top):
-                    matrix[r, s] += factor * dense[i, s]
+                    matrix[row, s] += factor * dense[i, s]
                 for way in range(groups.shape[1]):
-                    totals[groups[node, way], r] += number * plain
+                    totals[groups[node, way], row] += number * plain
             for way in range(groups.shape[1]):
                 total, caught = np.uint32(groups[node, way]), returned[node, 0] - survival * after
                 for s in range(top):

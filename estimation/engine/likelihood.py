@@ -122,6 +122,6 @@ class Likelihood:
         layout, size = self.layout, self.layout.size * information
         out = Outcomes.empty(layout.strata, layout.width, layout.size, traced=traced)
         nodes, slots = len(layout.pools.stratum), len(layout.slots.slots)
-        by_cell = np.empty((3, nodes, layout.channels))
-        expected = Expected(np.empty(nodes), *by_cell, np.empty(len(layout.nodes.total)), *np.empty((4, slots)))
+        shapes = [nodes, *[(nodes, layout.channels)] * 3, len(layout.nodes.total), *[slots] * 4]
+        expected = Expected._make(np.empty(shape) for shape in shapes)
         return Workspace(out, expected, Information.empty(layout.pools, out, size), Step.empty(size))

@@ -1,6 +1,7 @@
 """Finishes a search that crawls along a curved ridge, where straight steps soon leave the crest.
 
-One coefficient of each nearly flat direction is held, which leaves an ordinary problem, and is then moved in long strides.
+One coefficient of each nearly flat direction is held, which leaves an ordinary problem. It is then moved in
+long strides.
 """
 
 import numpy as np

@@ -21,11 +21,12 @@ class Sampler:
         self.layout = layout = likelihood.layout
         nodes, members, channels = layout.nodes, layout.nodes.members, layout.channels
         self._seen, self._early, self._strata = seen, likelihood.counts.places.early, likelihood.counts.strata
-        self._trials = likelihood.counts.data.trials[0, members.pool] * members.count / nodes.total[members.pool]
+        self._trials = likelihood.counts.data.trials[0, members.pool] * members.tags / nodes.total[members.pool]
         space = likelihood.inside(theta, traced=bool(layout.days))
         value, cells, self._at_large = space.expected.slots, space.expected.cells, space.outcomes.at_large
 
-        member, node, share = (values.repeat(channels) for values in nodes.member_steps())
+        member, node, share = nodes.member_steps()
+        member, node, share = member.repeat(channels), node.repeat(channels), share.repeat(channels)
         self._member, self._node, self._channel = member, node, np.arange(len(node)) % channels
         self._mean = cells[node, self._channel] * share
         self._place = nodes.step[node] * channels + self._channel
@@ -104,7 +105,8 @@ class Sampler:
             kept = seen.release, seen.period, seen.day, seen.channel
             rows = [np.append(new, old[early]) for new, old in zip(rows, kept, strict=True)]
             recovered = np.vstack([recovered, seen.recovered[early].repeat(recovered.shape[1], axis=1)])
-        return Observations(*rows, recovered, *others)  # type: ignore[arg-type]
+        (release, period, days, channel), (reported, caught, measured) = rows, others
+        return Observations(release, period, days, channel, recovered, reported, caught, measured)
 
 
 def _dirichlet(random: np.random.Generator, alpha: Floats, count: int) -> Floats:

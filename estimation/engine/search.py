@@ -48,7 +48,7 @@ def search(likelihood: Likelihood, seen: Observations, starts: int, seed: int, k
         return Search(first, first)
     random, centre = np.random.default_rng([seed, 0]), np.where(layout.scales.positive, first.theta[0], start)
     ends = Maximum.joined([first, likelihood.maximise(scattered(layout, centre, starts - 1, random))])
-    highest = ends.log_likelihood.argmax(keepdims=True)
+    highest = ends.log_likelihood.argmax(0, keepdims=True)
     ends.put(highest, finish(likelihood, ends.take(highest)))
     height = ends.log_likelihood
     if not np.isfinite(height.max()):

@@ -2,7 +2,7 @@
 
 A day's share of the fishing is its returns over its exposure, which is the returns to expect if the whole span's
 fishing fell on that day. Each season is shrunk towards that of the other years, as if by κ more returns. That prior is
-slight for a year that the tags saw whole. For one that they did not, κ is as large as the other years' agreement allows.
+slight for a year that the tags saw whole. For a partial one, κ is as large as the other years' agreement allows.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit, xlogy
 
-from estimation.arrays import Floats, expand, ratio
+from estimation.arrays import Floats, Ints, add_rows, expand, ratio
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.optimiser import Maximum
 from estimation.engine.ridges import finish
@@ -108,8 +108,8 @@ def shape_at(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> 
             for row, year, first_day in np.argwhere(partial & (np.diff(season.span, prepend=-1) != 0)).tolist():
                 days = np.flatnonzero(season.span[year] == season.span[year, first_day])
                 like = levels[whole[row][levels][:, days].all(axis=1)]
-                years = [values[row][[year, *like]][:, days] for values in (own, mine)]
-                strength[row, year, days] = _strength(*years, usual[row, year, days], season.bin[year, days])
+                counted, exposed = (values[row][[year, *like]][:, days] for values in (own, mine))
+                strength[row, year, days] = _strength(counted, exposed, usual[row, year, days], season.bin[year, days])
                 assumed |= len(like) < LEAST_WHOLE_YEARS and (~seen[row, year, days]).mean() > UNSEEN
         share = shares((own + strength * usual) / (mine + strength))
         basis = np.where(partial, usual, share)
@@ -145,7 +145,7 @@ def _exposure(likelihood: Likelihood, theta: Floats) -> Floats:
     stratum, segment = expand(strata.first, strata.stop)
     place = strata.row[stratum] * strata.effort.shape[1] + strata.when[segment, None]
     exposure = rate[stratum] * (space.outcomes.at_large * strata.portion[segment])[:, None]
-    return np.bincount(place.ravel(), exposure.ravel(), strata.effort.size).reshape(strata.effort.shape)
+    return add_rows(place.ravel(), exposure.reshape(-1, 1), strata.effort.size).reshape(strata.effort.shape)
 
 
 def _by_day_of_year(season: EstimatedSeason, daily: Floats) -> Floats:
@@ -153,11 +153,11 @@ def _by_day_of_year(season: EstimatedSeason, daily: Floats) -> Floats:
     return np.add.reduceat(daily, starts, axis=1).reshape(len(daily), -1, 365)
 
 
-def _strength(returns: Floats, exposure: Floats, usual: Floats, bins: Floats) -> float:
+def _strength(returns: Floats, exposure: Floats, usual: Floats, bins: Ints) -> float:
     """κ for a partial year, which is the first of the years given; the others are whole.
 
-    Its F rests on the mean of its exposure over the usual season. Under the prior that mean has variance V / κ, which is
-    set to what the whole years show (DerSimonian and Laird 1986), widened since they are few.
+    Its F rests on the mean of its exposure over the usual season. Under the prior that mean has variance V / κ, which
+    is set to what the whole years show (DerSimonian and Laird 1986), widened since they are few.
     """
     if not exposure[0].any():
         return _ASSUMED

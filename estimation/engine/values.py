@@ -19,7 +19,9 @@ def over_years(
     links: Links,
     strata: Strata,
     years: Ints,
-    sums: Floats,
+    outputs: Ints,
+    sources: Ints,
+    weights: Floats,
     of_survivors: int,
     out: Outcomes,
     theta: Floats,
@@ -28,15 +30,13 @@ def over_years(
 ) -> None:
     """Adds up the periods of each year, which are the strata from `years[n]` to `years[n + 1]`.
 
-    Output 0 is the year's survival. Each later one is its row of `sums` times a period's outcomes; those below
+    Output 0 is the year's survival. Each later one adds up `weights` times a period's outcomes `sources`; those below
     `of_survivors` count only for the animals still alive. `result` is (points, years, outputs, 1 + width), with each
     value before its derivatives, and starts at zero.
     """
-    value, slope, place = np.empty(len(links.offset)), np.empty(len(links.offset)), np.empty(theta.shape[1], np.intp)
+    value, slope, place = np.empty(len(links.offset)), np.empty(len(links.offset)), out.place
     chance, gradient, columns, width = out.chance, out.gradient, out.columns, out.width
     survival = strata.row.shape[1]
-    for column in range(len(place)):
-        place[column] = 0
     for point in range(len(theta)):
         slot_values(links, theta[point], value, slope)
         outcomes(strata, links, value, slope, out)
@@ -50,15 +50,16 @@ def over_years(
                     if place[column] >= used or result_columns[year, place[column]] != column:
                         place[column], result_columns[year, used], used = used, column, used + 1
                     columns[c, j] = place[column] + 1
-                for output in range(1, len(total)):
-                    share, own = alive if output < of_survivors else 1.0, 0.0
-                    for k in range(chance.shape[1]):
-                        if sums[output, k]:
-                            own += sums[output, k] * chance[c, k]
-                            for j in range(width[c]):
-                                total[output, columns[c, j]] += share * sums[output, k] * gradient[c, k, j]
-                    for j in range(before + 1 if output < of_survivors else 1):
-                        total[output, j] += own * (total[0, j] if output < of_survivors else 1.0)
+                for n in range(len(weights)):
+                    output, k = np.uint32(outputs[n]), np.uint32(sources[n])
+                    if output < of_survivors:
+                        for j in range(before + 1):
+                            total[output, j] += weights[n] * chance[c, k] * total[0, j]
+                    else:
+                        total[output, 0] += weights[n] * chance[c, k]
+                    factor = weights[n] * (alive if output < of_survivors else 1.0)
+                    for j in range(width[c]):
+                        total[output, np.uint32(columns[c, j])] += factor * gradient[c, k, j]
                 for j in range(before + 1):
                     total[0, j] *= chance[c, survival]
                 for j in range(width[c]):

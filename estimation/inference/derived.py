@@ -74,12 +74,14 @@ class Derived(Quantities):
         out, points = Outcomes.empty(strata, self._width, layout.size), np.ascontiguousarray(theta)
         result = np.zeros((len(theta), count, len(sums), 1 + self._year_width))
         columns = np.full((count, self._year_width), layout.size)
-        over_years(layout.slots.links, strata, self._years, sums, _TOTAL_F, out, points, result, columns)
+        outputs, sources = np.array(np.nonzero(sums))
+        parts_of_sums = outputs, sources, sums[outputs, sources]
+        over_years(layout.slots.links, strata, self._years, *parts_of_sums, _TOTAL_F, out, points, result, columns)
         width = max((columns < layout.size).sum(axis=1).max(initial=0), 1)
-        result = result[..., : 1 + width].transpose(3, 1, 2, 0)
+        result = np.ascontiguousarray(result[..., : 1 + width].transpose(3, 1, 2, 0))
         parts = []
         for name, picked, output in self._blocks:
-            part = result[:, picked, output if "F" in layout.parameters else _SURVIVAL]
+            part: Floats = result[:, picked, output if "F" in layout.parameters else _SURVIVAL]
             if name in _DIVISORS:
                 part = _quotient(part, result[:, picked, _DIVISORS[name]])
             elif name == "biomass":
@@ -108,7 +110,7 @@ class Derived(Quantities):
         hazards, natural = sums[:, channels + 1 : 2 * channels + 1], sums[:, 2 * channels + 1]
         sums[_EXPLOITATION, :channels], sums[_REPORTED, -1] = layout.harvested, "recovery" in layout.parameters
         hazards[_TOTAL_F] = hazards[_Z] = lethal
-        natural[_Z] = sums[_TAG_Z, channels + 1 : -1] = 1
+        natural[_Z], sums[_TAG_Z, channels + 1 : -1] = 1, "tag_Z" in self._names()
         hazards[_COMPONENTS:] = (
             np.tile(np.eye(len(sums) - _COMPONENTS, max(components, 1)), len(layout.study.fates)) * lethal
         )
@@ -131,7 +133,7 @@ class Derived(Quantities):
             "shedding": shedding,
             "recovery": recovery,
         }
-        self._partial = layout.partial[fishing].any(axis=(1, 2))
+        self._partial = np.asarray(layout.partial[fishing].any(axis=(1, 2)))
         period, segments = (
             layout.contexts.table["period"][grid[grid >= 0]].astype(np.intp),
             layout.timeline.year_segments,

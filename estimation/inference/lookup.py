@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 from pydantic import TypeAdapter
 
-from estimation.arrays import Ints, among
+from estimation.arrays import Bools, Ints, among
 from estimation.layout.contexts import APPLIES_TO, Contexts, Role
 from estimation.layout.layout import Layout
 from estimation.layout.table import At, Table
@@ -51,7 +51,12 @@ def cells_of(contexts: Contexts, name: str, derived: bool) -> Table:
 
 def governing(ats: Sequence[At], cells: Table) -> Ints:
     """For each cell, the first of the selectors that covers it, or −1."""
-    found = np.full(len(cells), -1)
+    found, matches = np.full(len(cells), -1), dict[str, Bools]()
     for n, at in reversed(list(enumerate(ats))):
-        found[cells.matches(_SELECTOR.validate_python(at))] = n
+        covered = np.ones(len(cells), bool)
+        for name, choice in at.items():
+            if (key := repr((name, choice))) not in matches:
+                matches[key] = cells.matches(_SELECTOR.validate_python({name: choice}))
+            covered &= matches[key]
+        found[covered] = n
     return found

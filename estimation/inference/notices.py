@@ -8,6 +8,7 @@ from estimation.inference.conditioning import Conditioning
 from estimation.results import Bootstrap, Estimate, Goodness, Labelled, MultiStart, Notice
 from estimation.spec.dimensions import listed
 
+_MOST_NAMED = 6
 _WEAK, _SERIOUS = 30, 100
 _LACK_OF_FIT = 0.01
 # With thousands of cells, a misfit that would widen errors by under 5% is significant too.
@@ -29,7 +30,8 @@ def describe_at(at: Mapping[str, Any]) -> str:
 
 
 def names(rows: Sequence[Labelled]) -> str:
-    return listed([f"{row.parameter} ({describe_at(row.at)})" if row.at else row.parameter for row in rows], 6)
+    named = [f"{row.parameter} ({describe_at(row.at)})" if row.at else row.parameter for row in rows[:_MOST_NAMED]]
+    return listed([*named, *rows[_MOST_NAMED:]], _MOST_NAMED)
 
 
 def not_converged() -> Notice:

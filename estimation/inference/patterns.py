@@ -43,7 +43,7 @@ def patterns(residuals: Residuals, theta: Floats, uncertainty: Uncertainty, c_ha
     lag = np.maximum(residuals.at_large, 0).ravel()
 
     def variance(mean: Floats) -> Floats:
-        return mean * (1 - ratio(mean, residuals.trials)) * residuals.inflation
+        return np.asarray(mean * (1 - ratio(mean, residuals.trials)) * residuals.inflation)
 
     def totals(by_step: Floats, by_release: Floats | None = None) -> Floats:
         rows = by_step.sum(axis=1) if by_release is None else by_release[:, 0]
@@ -93,5 +93,5 @@ def _gradient(residuals: Residuals, theta: Floats) -> Floats:
     # Cohorts go to a total of their own.
     groups[nodes.pool >= pools] = pools + 2 * periods
     totals = residuals.likelihood.total_gradients(theta, groups, pools + 2 * periods + 1)
-    share = (members.count / nodes.total[members.pool])[:, None]
+    share = (members.tags / nodes.total[members.pool])[:, None]
     return np.vstack([add_rows(members.batch, totals[members.pool] * share, len(layout.released)), totals[pools:-1]])

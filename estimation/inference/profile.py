@@ -79,4 +79,4 @@ def _limits(
         distance[live] = np.minimum(np.where(bracketed, guess, halved), room[live])
         live = live[~(close | at_bound)]
     limit[live] = np.nan
-    return limit
+    return np.asarray(limit)

@@ -47,6 +47,7 @@ class Residuals:
     def log_coefficients(self) -> float:
         """The multinomial and binomial coefficients that the likelihood leaves out."""
         counts = self.likelihood.counts
+        seen: Floats
         trials, never, seen = self.trials, self.never_observed, self.observed
         if self.layout.days:
             trials, never = counts.data.trials, counts.data.never
@@ -122,8 +123,8 @@ class Residuals:
         if len(layout.planted):
             value, slope = np.empty((2, len(theta), len(layout.slots.slots)))
             every_slot(layout.slots.links, theta, value, slope)
-            rate = value.T[layout.planted]
-            mean = layout.term(BINOMIAL)[1][:, None] * rate
+            rate: Floats = value.T[layout.planted]
+            mean: Floats = layout.term(BINOMIAL)[1][:, None] * rate
             rows["planted_tags"] = observed(BINOMIAL), mean, np.sqrt(mean * (1 - rate))
         if len(layout.abundance):
             place, cv = layout.term(CATCH)

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from estimation.arrays import Floats, add_rows, group_rows, ratio
+from estimation.arrays import Bools, Floats, add_rows, group_rows, ratio
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.season import LEAST_WHOLE_YEARS, shape_at
 from estimation.layout.contexts import Role
@@ -46,7 +46,7 @@ class SeasonReport:
         daily = likelihood.counts.strata.effort * likelihood.inside(theta).expected.slots[season.slots]
         self._add_rows(likelihood, season, daily, ~seen)
 
-    def _add_rows(self, likelihood: Likelihood, season: Season, daily: Floats, unseen: np.ndarray) -> None:  # type: ignore[type-arg]
+    def _add_rows(self, likelihood: Likelihood, season: Season, daily: Floats, unseen: Bools) -> None:
         contexts, days = likelihood.layout.contexts, season.days
         fished = np.tile(contexts.role == Role.FISHED, len(contexts.channels))
         cells, row = contexts.table.crossed(contexts.channels).take(fished), season.row[fished]

@@ -117,7 +117,7 @@ class Uncertainty:
         return np.maximum(_quadratic(self.inflated(c_hat), quantity.gradient, quantity.columns), 0)
 
     def identifiable(self, quantity: Linearised) -> Bools:
-        known: Bools = np.isfinite(quantity.value) & np.isfinite(quantity.gradient).all(axis=0)
+        known: Bools = np.isfinite(quantity.value)
         if self._flat is None:
             return known
         scale = np.column_stack([self._scale, np.ones(len(self._scale))]).T

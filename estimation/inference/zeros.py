@@ -16,12 +16,14 @@ from estimation.engine.optimiser import Maximum
 from estimation.inference.uncertainty import Uncertainty
 
 _HALVINGS = 30
+# Beyond this σ the profile can level off, as other rates kill the last few tags, and the formula is far too narrow.
+_MOST_SPREAD = 0.4
 
 
 def upper_limits(
     likelihood: Likelihood, best: Maximum, uncertainty: Uncertainty, columns: Ints, reach: float
 ) -> Floats:
-    """Where the signed root of the likelihood ratio is about `reach`; the bound, if it never is."""
+    """Where the signed root of the likelihood ratio is about `reach`; the bound if it never is, and NaN if in doubt."""
     layout, counts, theta = likelihood.layout, likelihood.counts, best.theta.copy()
     returned = replace(counts, data=counts.data._replace(never=0 * counts.data.never))
     steady = -Likelihood(layout, returned, likelihood.check)(theta, information=False).score[0, columns].clip(max=0)
@@ -35,7 +37,7 @@ def upper_limits(
     wanted = direct * np.exp(np.minimum(variance * direct, 200))
 
     def cost(value: Floats) -> Floats:
-        return steady * value - (slope - steady) * np.expm1(-hazard * value) / hazard
+        return np.asarray(steady * value - (slope - steady) * np.expm1(-hazard * value) / hazard)
 
     high = np.log(layout.upper[columns])
     low, reached = high - 60, cost(layout.upper[columns]) >= wanted
@@ -43,7 +45,8 @@ def upper_limits(
         middle = (low + high) / 2
         over = cost(np.exp(middle)) >= wanted
         low, high = np.where(over, low, middle), np.where(over, middle, high)
-    return np.where(reached, np.exp(high), layout.natural_upper[columns])
+    limit = np.where(reached, np.exp(high), layout.natural_upper[columns])
+    return np.where(variance > _MOST_SPREAD**2, np.nan, limit)
 
 
 def _hazard(likelihood: Likelihood, theta: Floats) -> Floats:

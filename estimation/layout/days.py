@@ -118,6 +118,7 @@ class Days(Timeline):
     def _cut_segments(self, marks: Floats) -> None:
         if self.by_day:
             lengths = np.diff(self.year_edges)
+            duration: Floats
             duration, edges = np.repeat(1 / lengths, lengths), np.arange(self.year_edges[-1] + 1.0)
             when, period_first = np.arange(len(duration)), self.edges
         else:

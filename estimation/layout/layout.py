@@ -178,7 +178,7 @@ class Layout:
                 )
                 self.notices.append(Notice(code="default_effort", message=message))
         row = np.vstack([row.reshape(channels, -1).T, np.zeros(channels, np.intp)])
-        return Rates(*map(np.ascontiguousarray, (slots.T, row, effort, season)))
+        return Rates(slots.T.copy(), row.copy(), np.ascontiguousarray(effort), np.ascontiguousarray(season))
 
     def _set_bounds(self) -> None:
         """The box that the optimiser stays in, and the unit of each coefficient."""

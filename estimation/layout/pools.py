@@ -25,7 +25,7 @@ class Members(NamedTuple):
 
     batch: Ints
     pool: Ints
-    count: Floats
+    tags: Floats
     release: Ints
     """The first of them to be at large."""
 
@@ -43,7 +43,8 @@ class Nodes:
         self.mixes = int(model.mixing_days > 0)
         """How many steps a pool has before it enters the calendar."""
         dated = isinstance(timeline, Days)
-        efforts = rates.row if dated and timeline.by_day else rates.effort[rates.row].reshape(len(rates.row), -1)  # type: ignore[attr-defined]
+        by_day = isinstance(timeline, Days) and timeline.by_day
+        efforts = rates.row if by_day else rates.effort[rates.row].reshape(len(rates.row), -1)
         self._first_context, self._kind = group_rows([*rates.slots.T, *efforts.T], len(rates.slots))
 
         self._rows = rows = np.flatnonzero(timeline.kept)
@@ -57,7 +58,7 @@ class Nodes:
         self.pool_of = np.full(len(timeline.kept), -1)
         """For each of the study's releases."""
         self.pool_of[rows] = pool
-        self.total = np.bincount(pool, timeline.count[rows])
+        self.total: Floats = np.bincount(pool, timeline.count[rows]).astype(float)
         self.entry_step, self._batch = timeline.entry_step[rows[first]], timeline.batch[rows[first]]
         self._retention = retention[self._batch]
 
@@ -66,13 +67,15 @@ class Nodes:
         rows = self._rows[np.argsort(self.timeline.entry_segment[self._rows], kind="stable")]
         batch, pool = self.timeline.batch[rows], self.pool_of[rows]
         first, member = group_rows([batch, pool], len(rows))
-        return Members(batch[first], pool[first], np.bincount(member, self.timeline.count[rows]), rows[first])
+        return Members(
+            batch[first], pool[first], np.bincount(member, self.timeline.count[rows]).astype(float), rows[first]
+        )
 
     def member_steps(self) -> tuple[Ints, Ints, Floats]:
         """For each member in each step of the calendar: the member, its fished node, and its share of the pool."""
         pool = self.members.pool
         member, step = expand(self.first[pool] // self.states + self.mixes, self.first[pool + 1] // self.states)
-        return member, step * self.states, (self.members.count / self.total[pool])[member]
+        return member, step * self.states, (self.members.tags / self.total[pool])[member]
 
     def build(self, family: int, abundance: Ints, dispersion: int) -> tuple[Strata, Bools, Pools]:
         """Also which strata are those of tags that are still mixing."""

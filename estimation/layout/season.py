@@ -49,22 +49,20 @@ class KnownSeason(Season):
         dates = days.dates()
         months = dates.astype("datetime64[M]")
         day = (months.astype(int) % 12 + 1) * 100 + (dates - months).astype(int) + 1
-        every = np.arange(1232)
+        every = np.arange(1232)  # days as the numbers MMDD
         weights: dict[str, Floats] = defaultdict(lambda: np.zeros(len(every)))
         for window in windows:
             first, last = (month * 100 + number for month, number in map(month_and_day, (window.first, window.last)))
             inside = (every >= first) & (every <= last) if first <= last else (every >= first) | (every <= last)
             weights[repr(window.where)] += window.weight * inside
         usual = weights.pop(repr({}), np.ones(len(every)))
-        picked = [cells.matches(where) for where in {repr(w.where): w.where for w in windows if w.where}.values()]
-        first_cells, self.row = group_rows(picked, len(cells))
-        effort = np.array(
-            [
-                sum(w for w, mine in zip(weights.values(), picked, strict=True) if mine[n]) + 0 * usual
-                for n in first_cells
-            ]
+        wheres = {repr(window.where): window.where for window in windows if window.where}
+        picked = np.array([cells.matches(where) for where in wheres.values()], bool).reshape(-1, len(cells))
+        first_cells, self.row = group_rows(list(picked), len(cells))
+        own = picked[:, first_cells].T
+        effort = np.where(
+            own.any(axis=1, keepdims=True), own @ np.reshape(list(weights.values()), (-1, len(every))), usual
         )
-        effort[~np.array(picked, bool).reshape(-1, len(cells))[:, first_cells].any(axis=0)] = usual
         self.effort = effort[:, day]
         self.effort = ratio(self.effort, np.add.reduceat(self.effort, days.year_edges[:-1], axis=1)[:, self.year])
         self.slots, self.level = np.full(self.effort.shape, ONE), np.zeros(len(days.years), np.intp)
@@ -118,12 +116,12 @@ class EstimatedSeason(Season):
         self.effort = self.efforts(np.ones((len(used), *self.bin.shape)))
 
     def efforts(self, shape: Floats) -> Floats:
-        """From a season of any scale. Where a share is a coefficient, its bin's days add up to the whole span's effort."""
+        """From a season of any scale. A bin whose share is a coefficient gets the whole span's effort."""
         daily = shape[:, self.year, self.day_of_year]
-        sums = []
-        for part in (self.span[self.year, self.day_of_year], self.bin[self.year, self.day_of_year]):
-            sums.append(np.add.reduceat(daily, np.flatnonzero(np.diff(part, prepend=-1)), axis=1)[:, part])
-        span = self.span[self.year, self.day_of_year]
+        span, bins = self.span[self.year, self.day_of_year], self.bin[self.year, self.day_of_year]
+        sums = [
+            np.add.reduceat(daily, np.flatnonzero(np.diff(part, prepend=-1)), axis=1)[:, part] for part in (span, bins)
+        ]
         length = np.bincount(span)[span] / np.diff(self.days.year_edges)[self.year]
         return np.ascontiguousarray(length * daily / np.where(self.slots == ONE, *sums))
 

@@ -83,7 +83,9 @@ class Table:
             ranks, edges = rank.tolist(), owner.searchsorted(np.arange(count + 1)).tolist()
             for at, first, stop in zip(described, edges, edges[1:], strict=False):
                 if stop > first and ranks[first] < len(labels) and ranks[stop - 1] < len(known):
-                    at[name] = labels[ranks[first]] if stop == first + 1 else _several(dimension, ranks[first:stop], labels)
+                    at[name] = (
+                        labels[ranks[first]] if stop == first + 1 else _several(dimension, ranks[first:stop], labels)
+                    )
         return described
 
 

@@ -180,7 +180,9 @@ class Document(Spec):
     def digest(self) -> str:
         """SHA-256 of the RFC 8785 form. Defaults are left out, so new optional fields change no digest."""
         with _without_collecting():
-            text = canonical({"format": self.format, **self.model_dump(mode="json", by_alias=True, exclude_defaults=True)})
+            text = canonical(
+                {"format": self.format, **self.model_dump(mode="json", by_alias=True, exclude_defaults=True)}
+            )
         return "sha256:" + hashlib.sha256(text).hexdigest()
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:

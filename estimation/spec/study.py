@@ -178,7 +178,9 @@ class Study(Document):
     @cached_property
     def dated(self) -> bool:
         """Whether anything in it is placed by the day."""
-        return bool(self.ends or self.season or self.recovery_columns.day.any() or any(row.date for row in self.releases))
+        return bool(
+            self.ends or self.season or self.recovery_columns.day.any() or any(row.date for row in self.releases)
+        )
 
     @cached_property
     def recovery_columns(self) -> RecoveryColumns:

@@ -136,7 +136,9 @@ def generated_with_dates(seed, true=TRUE):
     """A dated `years` study with an instantaneous model. Some releases, and some recoveries, have no date."""
     pick, generator = random.Random(seed), np.random.default_rng(seed)
     study, model = next(
-        pair for n in count(seed * 1000) if "years" in (pair := generated(n))[0] and pair[1]["family"] == "instantaneous"
+        pair
+        for n in count(seed * 1000)
+        if "years" in (pair := generated(n))[0] and pair[1]["family"] == "instantaneous"
     )
     model = {key: value for key, value in model.items() if key not in ("season_length", "likelihood")}
     study["year_start"] = pick.choice(["01-01", "09-01", "02-15"])

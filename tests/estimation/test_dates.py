@@ -169,14 +169,19 @@ def test_a_year_with_no_tags_at_large_has_no_f():
 
 def test_comparisons_tell_when_the_season_moved():
     models = [MODEL, MODEL | {"season": []}, MODEL | {"season": "even"}, MODEL | {"season": [{"year": [2016, 2019]}]}]
-    best = {name: np.argmin([m.delta for m in compare(records(name), models).models]) for name in ("moved", "part-year")}
+    best = {
+        name: np.argmin([m.delta for m in compare(records(name), models).models]) for name in ("moved", "part-year")
+    }
     assert best == {"moved": 3, "part-year": 1}
 
 
 def test_a_model_that_cannot_use_dates_says_so_and_is_compared_without_them():
     study = records("spring", 2000)
     brownie = {"family": "brownie", "parameters": {"survival": {}, "recovery": {"by": ["year"]}}}
-    bare = {table: [{k: v for k, v in row.items() if k != "date"} for row in study[table]] for table in ("releases", "recoveries")}
+    bare = {
+        table: [{k: v for k, v in row.items() if k != "date"} for row in study[table]]
+        for table in ("releases", "recoveries")
+    }
     undated = {"years": study["years"]} | bare
     for model in (brownie, MODEL | {"season_length": 0.5}):
         assert "dates_unused" in codes(result := fit(study, model))
@@ -197,7 +202,9 @@ def test_recoveries_without_dates_use_the_season_of_the_study_or_warn():
 
 def test_recoveries_with_and_without_dates_stand_together():
     study, random = records("autumn"), np.random.default_rng(1)
-    rows = [row | {"date": None} if row["period"] == 2018 or random.random() < 0.3 else row for row in study["recoveries"]]
+    rows = [
+        row | {"date": None} if row["period"] == 2018 or random.random() < 0.3 else row for row in study["recoveries"]
+    ]
     assert_near_truth(fit(study | {"recoveries": rows}, MODEL), PROGRAMMES["autumn"])
 
 
@@ -237,7 +244,10 @@ def test_mixing_days_undo_the_early_returns_of_tags_that_have_not_mixed():
     programme, study = PROGRAMMES["spring"], records("spring")
     # A fifth more tags are let go and caught the same day, and half of those are reported.
     releases = [row | {"count": row["count"] * 1.2} for row in study["releases"]]
-    early = [{"release": r["id"], "count": r["count"] / 10} | {k: r[k] for k in ("period", "date")} for r in study["releases"]]
+    early = [
+        {"release": r["id"], "count": r["count"] / 10} | {k: r[k] for k in ("period", "date")}
+        for r in study["releases"]
+    ]
     study = study | {"releases": releases, "recoveries": study["recoveries"] + early}
     assert rates(fit(study, MODEL))[2].estimate > 1.3 * programme.F[2]
     assert_near_truth(result := fit(study, MODEL | {"mixing_days": 20}, replicates=20), programme)
@@ -280,7 +290,11 @@ def test_a_bad_date_is_refused_with_its_row(table, change, says):
 def test_all_kinds_of_interval_agree_in_a_large_study():
     study = records("part-year", 5000)
     wald = rates(fit(study, MODEL))
-    for options in ({"intervals": "profile"}, {"information": "observed"}, {"intervals": "bootstrap", "replicates": 150}):
+    for options in (
+        {"intervals": "profile"},
+        {"information": "observed"},
+        {"intervals": "bootstrap", "replicates": 150},
+    ):
         for row, plain in zip(rates(fit(study, MODEL, **options)), wald, strict=True):
             assert row.upper - row.lower == approx(plain.upper - plain.lower, rel=0.25), (options, row)
 
@@ -336,7 +350,9 @@ def test_a_fit_serves_as_the_truth_with_its_season():
 
 def test_a_sweep_carries_the_tagging_dates_into_added_years():
     design = DESIGN | {"ends": "2020-10-31"}
-    result = sweep_designs(design, TRUTH, MODEL, grid={"tagging_years": [3, 7]}, target={"parameter": "M"}, replicates=0)
+    result = sweep_designs(
+        design, TRUTH, MODEL, grid={"tagging_years": [3, 7]}, target={"parameter": "M"}, replicates=0
+    )
     short, long = (row.expected_precision for row in result.scenarios)
     assert long < short
     assert [row.at["year"] for row in result.scenarios[1].performance.estimates if row.partial] == [2016, 2022]
