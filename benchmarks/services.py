@@ -6,12 +6,14 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import count
 from pathlib import Path
 
 import httpx
 
 from benchmarks.against_tmb import example, in_turn
+from benchmarks.load.fits import busy
 from benchmarks.tmb import Json
 from tests.servers import Deployment, Postgres, Server
 
@@ -37,6 +39,31 @@ def embedded_fit_timer() -> Iterator[Callable[[], float]]:
             return _seconds_to_result(server.client, "/v1/fits", request)
 
         yield lambda: statistics.median(once() for _ in range(15))
+
+
+def one_and_fifty_clients() -> list[float]:
+    """Fits a second from one embedded server, when each client waits for a result and then asks for the next."""
+    with tempfile.TemporaryDirectory() as folder, Server(Path(folder)) as server:
+
+        def rate(clients: int) -> float:
+            start = time.perf_counter()
+            return len(busy(server, clients, 3)) / (time.perf_counter() - start)
+
+        busy(server, 2, 1)
+        return in_turn(lambda: rate(1), lambda: rate(50), rounds=5)
+
+
+def one_and_two_cores() -> list[float]:
+    """Seconds for one chunked simulation on an embedded server, with one thread for it and with two."""
+    request = example("simulations/two-size") | {"replicates": 100_000}
+    with ExitStack() as running:
+        timers = []
+        for threads in (1, 2):
+            folder = Path(running.enter_context(tempfile.TemporaryDirectory()))
+            client = running.enter_context(Server(folder, concurrency=threads)).client
+            _seconds_to_result(client, "/v1/simulations", request | {"replicates": 10_000})
+            timers.append(partial(_seconds_to_result, client, "/v1/simulations", request))
+        return in_turn(*timers, rounds=3)
 
 
 def one_and_two_workers() -> list[float]:

@@ -5,9 +5,11 @@ from collections.abc import Callable
 
 from service.broker import Doorbell
 from service.jobs.inputs import Loader
+from service.jobs.prepared import Handover
 from service.limits import limit_engine
 from service.settings import Settings
 from service.store.database import Database
+from service.turns import Turns
 
 
 class Context:
@@ -19,6 +21,8 @@ class Context:
         self.database = Database(settings)
         self.doorbell = Doorbell(settings)
         self.loader = Loader()
+        self.handover = Handover()
+        self.turns = Turns()
         self.stopping = threading.Event()
         self.on_job_end: Callable[[str], object] = lambda _: None
         """Lets a worker in the server's own process wake the clients that wait for the job with this id."""

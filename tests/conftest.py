@@ -33,8 +33,8 @@ def postgres():
 
 @pytest.fixture(scope="session")
 def embedded(tmp_path_factory):
-    """A client of `tagreturn serve` on SQLite."""
-    with Server(tmp_path_factory.mktemp("embedded")) as server:
+    """A client of `tagreturn serve` on SQLite. Like the deployed one, it runs one job of each queue at a time."""
+    with Server(tmp_path_factory.mktemp("embedded"), concurrency=1) as server:
         yield server.client
 
 

@@ -1,5 +1,6 @@
 """What runs beside the API in the server's process: the sweeper and, without Redis, the workers."""
 
+import os
 import sys
 import threading
 from collections.abc import Iterator
@@ -10,6 +11,9 @@ from service.context import Context
 from service.queues import QUEUES, Queue
 from worker.app import worker_app
 from worker.sweeper import sweep_until_stopped
+
+# The compiled engine frees the GIL, but the Python around it would keep more threads waiting.
+_MOST_THREADS = 8
 
 
 @contextmanager
@@ -37,7 +41,7 @@ def _worker(context: Context, queue: Queue) -> Any:
         hostname=f"{queue}@embedded",
         queues=[queue],
         pool_cls="threads",
-        concurrency=context.settings.concurrency or (2 if queue == "fits" else 1),
+        concurrency=context.settings.concurrency or (2 if queue == "fits" else min(os.cpu_count() or 1, _MOST_THREADS)),
         without_heartbeat=True,
         without_mingle=True,
         without_gossip=True,

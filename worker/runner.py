@@ -10,6 +10,8 @@ from sqlalchemy import Connection
 
 from estimation import InvalidInput
 from estimation.progress import ProgressCallback
+from estimation.results import Result
+from estimation.spec.base import Spec
 from service import logs
 from service.bundles.rerunning import RUNNABLE
 from service.context import Context
@@ -72,6 +74,9 @@ def _attempt(context: Context, claim: Claim, progress: ProgressCallback) -> Outc
 
 def _compute(context: Context, claim: Claim, progress: ProgressCallback) -> Outcome:
     progress(0)
+    if prepared := context.handover.take(claim.job_id):
+        with context.turns.take():
+            return _success(prepared.rest(progress), prepared.request)
     kind = RUNNABLE[claim.kind]
     with context.database.read() as db:
         request = kind.requests.validate_python(json.loads(jobs.content(db, claim.job_id, "request")))
@@ -88,6 +93,10 @@ def _compute(context: Context, claim: Claim, progress: ProgressCallback) -> Outc
             return partial(tasks.fan_out, chunks=chunks)
         else:
             result = job.combine(((chunk, job.run_chunk(chunk, progress)) for chunk in chunks), progress)
+    return _success(result, request)
+
+
+def _success(result: Result, request: Spec) -> Outcome:
     return partial(tasks.succeed, result=with_origins(result, request).model_dump_json())
 
 

@@ -30,7 +30,7 @@ def _headers(server: Server) -> dict[str, str]:
     return {"Prefer": "wait=100"} | {name: value for name, value in server.client.headers.items() if "auth" in name}
 
 
-def _busy(server: Server, clients: int, seconds: float) -> list[float]:
+def busy(server: Server, clients: int, seconds: float) -> list[float]:
     """Each client sends the 33-parameter fit, waits for the result, and sends the next. Returns the latencies."""
     study = {"id": store(server.client, "studies", example("studies/striped-bass"))["id"]}
     model, names, end = example("models/bass-ages-yearly"), count(), time.perf_counter() + seconds
@@ -54,7 +54,7 @@ def _busy(server: Server, clients: int, seconds: float) -> list[float]:
 def _measure(name: str, server: Server, deployment: Deployment | None) -> None:
     def row(label: str, clients: int, seconds: float) -> str:
         start = time.perf_counter()
-        latencies = _busy(server, clients, seconds)
+        latencies = busy(server, clients, seconds)
         rate, cuts = (
             len(latencies) / (time.perf_counter() - start),
             statistics.quantiles(latencies, n=100, method="inclusive"),
@@ -65,7 +65,7 @@ def _measure(name: str, server: Server, deployment: Deployment | None) -> None:
                 held += f" | {db.scalar(_CONNECTIONS)}"
         return f"| {name} | {label} | {rate:.0f} | {cuts[49] * 1e3:,.0f} ms | {cuts[98] * 1e3:,.0f} ms | {held} |"
 
-    _busy(server, 2, 2)
+    busy(server, 2, 2)
     print(row("1", 1, _SECONDS / 3) + " |" * (not deployment), flush=True)
     print(row(str(_CLIENTS), _CLIENTS, _SECONDS) + " |" * (not deployment), flush=True)
     # A job for a queue that has no worker costs nothing, so what is left is the cost of waiting for it.

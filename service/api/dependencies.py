@@ -1,7 +1,7 @@
 """What endpoints ask for, and the router that guards them."""
 
 from collections.abc import Callable, Coroutine
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -20,6 +20,13 @@ _STORES_NOTHING = ("/v1/imports",)
 # It only documents the scheme. The route checks the key.
 _BEARER = HTTPBearer(scheme_name="key", description="An API key, from `tagreturn keys create`.", auto_error=False)
 
+Found = TypeVar("Found")
+
+
+async def look_up(context: Context, read: Callable[..., Found], *arguments: object) -> Found:
+    """Runs a read of a few rows by their keys. SQLite's readers wait for nobody, and a thread costs more than they."""
+    return read(*arguments) if context.database.embedded else await run_in_threadpool(read, *arguments)
+
 
 class GuardedRoute(JsonRoute):
     """Admits the caller before any of the body is read."""
@@ -32,7 +39,7 @@ class GuardedRoute(JsonRoute):
 
         async def handler(request: Request) -> Response:
             shared = request.app.state
-            request.state.caller = caller = await run_in_threadpool(admit, shared.context, request.headers, role)
+            request.state.caller = caller = await look_up(shared.context, admit, shared.context, request.headers, role)
             shared.rates.spend(caller.agency)
             try:
                 return await handle(request)

@@ -12,7 +12,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from estimation.spec.base import Name, Spec
 from service.api.bodies import spliced
 from service.api.changes import Change, Changing
-from service.api.dependencies import Agency, Paging, Shared, new_router
+from service.api.dependencies import Agency, Paging, Shared, look_up, new_router
 from service.api.examples import examples
 from service.api.problems import documented
 from service.api.uploads import end_turn
@@ -47,7 +47,7 @@ class Answer:
         # The job is accepted whatever happens now, and the client must learn its id.
         try:
             if repeated:
-                job, stored = await run_in_threadpool(self._read, job.id)
+                job, stored = await look_up(self._context, self._read, job.id)
             if self._seconds and job.status in UNFINISHED:
                 job, stored = await self._after_waiting(job)
         except SQLAlchemyError:
@@ -56,7 +56,7 @@ class Answer:
         return spliced(job, "result", stored, status, {"Location": f"/v1/jobs/{job.id}"})
 
     async def current(self, id: str) -> Response:
-        job, stored = await run_in_threadpool(self._read, id)
+        job, stored = await look_up(self._context, self._read, id)
         self._request.state.job_id = job.id
         if self._seconds and job.status in UNFINISHED:
             job, stored = await self._after_waiting(job)
@@ -65,7 +65,7 @@ class Answer:
     async def _after_waiting(self, job: JobSummary) -> tuple[JobSummary, str]:
         end_turn(self._request)
         await self._request.app.state.waiters.wait(job.id, self._seconds)
-        return await run_in_threadpool(self._read, job.id)
+        return await look_up(self._context, self._read, job.id)
 
     def _read(self, id: str) -> tuple[JobSummary, str]:
         with self._context.database.read() as db:
@@ -105,7 +105,7 @@ def _add_submission_route(kind: Kind) -> None:
         return change.check_and_store(
             JobSummary,
             lambda: submission.checked(context, agency, kind, request),
-            lambda db, pinned: submission.enqueue(context, db, agency, kind, pinned),
+            lambda db, checked: submission.enqueue(context, db, agency, kind, *checked),
         )
 
     @router.post(f"/{kind.path}", name=f"submit_{kind.name}", summary=kind.summary, **submission_options(model))

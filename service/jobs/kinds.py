@@ -17,6 +17,7 @@ from estimation.simulation.results import DesignResult, SimulationResult
 from estimation.simulation.simulating import Chunk
 from estimation.spec.base import Spec
 from service.jobs import requests
+from service.jobs.prepared import Rest, prepare_fit
 from service.queues import Queue
 
 _MOST_QUICK_CLIMBS = 25
@@ -46,6 +47,8 @@ class Kind:
     check: Callable[..., object] | None = None
     """Raises `InvalidInput` at submission for what `run` would refuse."""
     chunked: Callable[..., Chunked] | None = None
+    prepare: Callable[..., Rest | None] | None = None
+    """Does what `check` does, and may return the rest of the job, so that its work is not done twice."""
 
     @cached_property
     def requests(self) -> TypeAdapter[Spec]:
@@ -85,6 +88,7 @@ KINDS = {
             FitResult,
             fitting.fit,
             fitting.check,
+            prepare=prepare_fit,
         ),
         Kind(
             "comparison",

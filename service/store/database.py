@@ -85,7 +85,8 @@ class Database:
         with self._one_writer, self.engine.begin() as connection:
             connection.info["after_commit"] = callbacks
             if self.embedded:
-                connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                # It cannot fail, so it need not pay for SQLAlchemy's handling of errors.
+                connection.connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
         for callback in callbacks:

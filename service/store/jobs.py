@@ -9,7 +9,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field, field_validator
-from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, func, insert, literal, select, update
 
 from service.errors import Conflict, NotFound
 from service.jobs.failures import JobError
@@ -30,7 +30,8 @@ _LOCK = select(jobs.c.status).where(_THIS).with_for_update(key_share=True)
 _READ = {part: select(job_contents.c[part]).where(_CONTENTS) for part in ("request", "result")}
 _KEEP_RESULT = update(job_contents).where(_CONTENTS)
 _DROP_TASKS = delete(tasks).where(tasks.c.job_id == bindparam("job"))
-_COUNT_UNFINISHED = select(func.count()).where(_OWNED, jobs.c.status.in_(UNFINISHED))
+# With a list of plain values, the statement would be written out again each time.
+_COUNT_UNFINISHED = select(func.count()).where(_OWNED, jobs.c.status.in_(list(map(literal, UNFINISHED))))
 
 
 class JobSummary(BaseModel):

@@ -34,6 +34,7 @@ _FRONT = select(func.min(tasks.c.turn)).where(*_IN_QUEUE)
 _LAST_OF_AGENCY = select(func.max(tasks.c.turn)).where(
     tasks.c.agency_id == bindparam("agency"), tasks.c.queue == bindparam("in_queue"), tasks.c.step == "run"
 )
+_TURNS = select(_FRONT.scalar_subquery(), _LAST_OF_AGENCY.scalar_subquery())
 _NEXT = (
     select(*tasks.c["id", "job_id", "agency_id", "step", "chunk", "attempt"], jobs.c.kind, jobs.c.started_at)
     .join_from(tasks, jobs)
@@ -59,8 +60,8 @@ class Claim:
 
 def enqueue(db: Connection, agency: str, job_id: str, queue: Queue) -> None:
     """Agencies take turns: a task goes one behind its agency's last, or else to the front."""
-    last = db.scalar(_LAST_OF_AGENCY, {"agency": agency, "in_queue": queue})
-    _add(db, agency, job_id, queue, "run", max(_front(db, queue), 0 if last is None else last + 1), [None])
+    front, last = db.execute(_TURNS, {"agency": agency, "in_queue": queue}).one()
+    _add(db, agency, job_id, queue, "run", max(front or 0, 0 if last is None else last + 1), [None])
 
 
 def claim(database: Database, queue: Queue, lease: float) -> Claim | None:

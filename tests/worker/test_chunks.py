@@ -6,9 +6,9 @@ from sqlalchemy import select
 
 from estimation import simulate
 from service.store.tables import tasks
-from tests.client import ended, job, result_of, submit
+from tests.client import ended, job, metric, result_of, submit
 from tests.inputs import example, instantaneous, small_study
-from tests.servers import Deployment, until
+from tests.servers import Deployment, Server, until
 
 SIMULATION = example("simulations/two-size") | {"replicates": 12_000}
 ENDLESS = SIMULATION | {"replicates": 10_000_000}
@@ -17,6 +17,15 @@ FIT = {"study": small_study(), "model": instantaneous()}
 
 def test_one_worker_gives_what_python_gives(api):
     assert result_of(api, "simulations", SIMULATION) == simulate(**SIMULATION).to_dict()
+
+
+def test_the_embedded_servers_threads_share_the_chunks_and_give_the_same(tmp_path):
+    request = SIMULATION | {"replicates": 30_000}
+    with Server(tmp_path, concurrency=2) as server:
+        api = server.client
+        assert result_of(api, "simulations", request) == simulate(**request).to_dict()
+        submit(api, "simulations", ENDLESS)
+        until(lambda: metric(api, "tagreturn_running_tasks", queue="simulations") == 2)
 
 
 def test_a_long_one_shows_progress_lets_others_pass_and_can_be_cancelled(api):

@@ -1,0 +1,60 @@
+"""Work that a submission's check has begun, and its way to a worker in the same process."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from estimation import FitResult, Model, Study
+from estimation.fitting import Fitting, check_model, provenance
+from estimation.progress import Progress, ProgressCallback
+from estimation.results import Result
+from estimation.spec.base import Spec
+from estimation.spec.options import InferenceOptions
+
+Rest = Callable[[ProgressCallback], Result]
+"""Does what is left of a job. It is called once at most."""
+
+# These bound the memory that waiting jobs hold. A job that was cancelled is never taken.
+_MOST_CELLS, _MOST_JOBS, _MOST_SECONDS = 50_000, 64, 30
+
+
+class Prepared(NamedTuple):
+    request: Spec
+    """With its inputs pinned."""
+    rest: Rest
+
+
+def prepare_fit(study: Study, model: Model, **options: Any) -> Rest | None:
+    """Checks the fit. For a small one the layout is a third of the work, so it is kept."""
+    settings, layout = InferenceOptions.parse(options), check_model(study, model)
+    cells = len(study.releases) * len(study.calendar) * layout.channels + len(study.recoveries)
+    if cells > _MOST_CELLS or settings.replicates or settings.intervals != "wald":
+        return None
+
+    def rest(progress: ProgressCallback) -> FitResult:
+        whole = Progress(progress)
+        found = Fitting(layout, settings, whole.part(0, 0.8)).report(settings.c_hat, whole.part(0.8, 1))
+        return FitResult(**dict(found), provenance=provenance(study, model, settings))
+
+    return rest
+
+
+class Handover:
+    """Each entry belongs to one job and is taken once. A worker that finds none starts from the stored request."""
+
+    def __init__(self) -> None:
+        self._left: dict[str, tuple[float, Prepared]] = {}
+        self._lock = threading.Lock()
+
+    def leave(self, job_id: str, prepared: Prepared) -> None:
+        now = time.monotonic()
+        with self._lock:
+            self._left = {id: entry for id, entry in self._left.items() if now - entry[0] < _MOST_SECONDS}
+            if len(self._left) < _MOST_JOBS:
+                self._left[job_id] = now, prepared
+
+    def take(self, job_id: str) -> Prepared | None:
+        with self._lock:
+            entry = self._left.pop(job_id, None)
+        return entry[1] if entry else None
