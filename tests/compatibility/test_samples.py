@@ -28,10 +28,11 @@ def sample(name):
 
 
 @pytest.mark.parametrize("name", ["study", "model", "bundle"])
-def test_the_published_schema_accepts_the_sample_and_not_an_unknown_field(name):
+def test_the_published_schema_accepts_the_samples_and_not_an_unknown_field(name):
     jsonschema.Draft202012Validator.check_schema(json_schema(name))
     validator = jsonschema.Draft202012Validator(json_schema(name))
-    validator.validate(sample(f"{name}-1"))
+    for path in SAMPLES.glob(f"{name}-*.json"):
+        validator.validate(sample(path.stem))
     assert not validator.is_valid(sample(f"{name}-1") | {"colour": "red"})
 
 
@@ -45,6 +46,11 @@ def test_the_published_schemas_accept_the_examples():
     [
         ("study-1", Study, "sha256:3033f5483da3ed9c0ffc7a6a4486ff21a39ce53a6788aeffecfe5b8038a5c299"),
         ("model-1", Model, "sha256:6e9865027f2a48ba18360180291c038e7d1f84e5510e803ae011eb013e986fb1"),
+        ("study-1-dated", Study, "sha256:5e01fecc2a8ffbfde423f728c7ee043524dc0a7262996383cb082e59642715be"),
+        ("model-1-season", Model, "sha256:4b27a701b4efea2081cd99c8c5d466cb4aa394631d3692948ce3366486d7d0a6"),
+        ("model-1-season-list", Model, "sha256:153e29f8f6037ad48dd48d1f947e385ef6de18a1e676c97bf96934e4f7163032"),
+        ("model-1-season-even", Model, "sha256:1813c0bdb38e7ecb1577ff0d7d435b8a9dce35a04336c3f88b26cc7d1f6ff116"),
+        ("model-1-season-fixed", Model, "sha256:93046c9a294326d07753ba04264ab3194c360146ff8e66401094362247e97c6d"),
     ],
 )
 def test_a_document_keeps_its_form_and_its_digest(name, kind, digest):
