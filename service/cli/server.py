@@ -43,8 +43,6 @@ class Server(uvicorn.Server):
         with background(self.context):
             # What is loaded by now lives for ever, and scanning it would stall requests.
             gc.freeze()
-            # At the default, reading a large study spends most of its time looking for cycles.
-            gc.set_threshold(20_000)
             self.run([self._socket])
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
