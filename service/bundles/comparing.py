@@ -37,7 +37,7 @@ class Difference(Result):
 @dataclass
 class Comparison:
     starts_asked: bool = False
-    """Otherwise any `multi_start` is of the restarts that the optimiser chose to make."""
+    """Otherwise any `multi_start`, and its warning, is of restarts that the optimiser chose to make."""
     tolerances: Tolerances = field(default_factory=Tolerances)
     compared: int = 0
     differing: int = 0
@@ -49,6 +49,8 @@ class Comparison:
         if isinstance(bundled, dict) and isinstance(recomputed, dict):
             self._add_fields(bundled, recomputed, path)
         elif isinstance(bundled, list) and isinstance(recomputed, list):
+            if name == "warnings" and not self.starts_asked:
+                bundled, recomputed = _without_rivals(bundled), _without_rivals(recomputed)
             if len(bundled) != len(recomputed):
                 self._differ(path, bundled, recomputed)
             for n, pair in enumerate(zip(bundled, recomputed, strict=False)):
@@ -87,6 +89,10 @@ class Comparison:
         if len(self.differences) < _MOST_LISTED:
             pointer = Fault(path, "").pointer
             self.differences.append(Difference(pointer=pointer, bundled=_brief(bundled), recomputed=_brief(recomputed)))
+
+
+def _without_rivals(warnings: list[Any]) -> list[Any]:
+    return [one for one in warnings if not (isinstance(one, dict) and one.get("code") == "rival_maximum")]
 
 
 def _brief(value: Any) -> Any:

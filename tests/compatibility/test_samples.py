@@ -83,13 +83,15 @@ def test_the_command_line_can_ask_for_the_profiles_that_the_sparse_bundle_has(tm
     assert [row["interval"] for row in rows] == [row["interval"] for row in bundle["result"]["estimates"]]
 
 
-@pytest.mark.parametrize(("starts", "reproduced"), [(1, True), (3, False)])
-def test_restarts_are_compared_only_if_they_were_asked_for(starts, reproduced):
+@pytest.mark.parametrize(("starts", "differing"), [(1, set()), (3, {"multi_start", "warnings"})])
+def test_restarts_are_compared_only_if_they_were_asked_for(starts, differing):
     parts = sample("bundle-1")
     del parts["digests"]
     parts["inputs"]["starts"] = starts
     parts["result"]["multi_start"] = {"starts": 12, "at_best": 11, "failed": 1, "rivals": []}
-    assert rerun(**Bundle.sealed(**parts).to_dict()).reproduced is reproduced
+    parts["result"]["warnings"].append({"code": "rival_maximum", "message": "Another maximum lies near."})
+    differences = rerun(**Bundle.sealed(**parts).to_dict()).differences
+    assert {difference.pointer.split("/")[2] for difference in differences} == differing
 
 
 def restore(database, revision):
