@@ -157,7 +157,7 @@ def _strength(returns: Floats, exposure: Floats, usual: Floats, bins: Ints) -> f
     """κ for a partial year, which is the first of the years given; the others are whole.
 
     Its F rests on the mean of its exposure over the usual season. Under the prior that mean has variance V / κ, which
-    is set to what the whole years show (DerSimonian and Laird 1986), widened since they are few.
+    is set to what the whole years show (by the DerSimonian–Laird formula), widened since they are few.
     """
     if not exposure[0].any():
         return _ASSUMED
