@@ -51,7 +51,9 @@ def test_the_python_example_prints_frushers_reporting_rate(tmp_path):
 
 
 def test_the_studies_and_recipes_are_valid():
-    assert all(Study.parse(json.loads(block)).releases for page in ("studies", "dates") for block in blocks(page, "json"))
+    assert all(
+        Study.parse(json.loads(block)).releases for page in ("studies", "dates") for block in blocks(page, "json")
+    )
     for recipe in map(json.loads, blocks("models", "json")):
         whole = recipe if "family" in recipe else {"family": "instantaneous", "parameters": recipe}
         assert Model.parse(whole).parameters

@@ -11,7 +11,7 @@ import numpy as np
 
 from estimation.arrays import Floats, Ints, group_rows
 from estimation.engine.hazards import Outcomes
-from estimation.engine.values import over_years
+from estimation.engine.values import Sums, over_years
 from estimation.inference.quantities import Label, Quantities
 from estimation.inference.uncertainty import Linearised
 from estimation.layout.arrays import BROWNIE, ONE, UNTAGGED, ZERO, Strata
@@ -68,29 +68,27 @@ class Derived(Quantities):
         self._note_year_lengths()
 
     def __call__(self, theta: Floats, hooking: float | None = None) -> Linearised:
-        layout, count = self.layout, len(self._years) - 1
+        layout, rows = self.layout, len(self.labels)
         lethal = np.append(np.where(layout.harvested, 1.0, self._hooking if hooking is None else hooking), 0)
         strata, sums = self._strata._replace(acting=lethal), self._sums(lethal[:-1])
-        out, points = Outcomes.empty(strata, self._width, layout.size), np.ascontiguousarray(theta)
-        result = np.zeros((len(theta), count, len(sums), 1 + self._year_width))
-        columns = np.full((count, self._year_width), layout.size)
-        outputs, sources = np.array(np.nonzero(sums))
-        parts_of_sums = outputs, sources, sums[outputs, sources]
-        over_years(layout.slots.links, strata, self._years, *parts_of_sums, _TOTAL_F, out, points, result, columns)
+        result = np.empty((1 + self._year_width, len(sums.wanted), len(theta)))
+        columns = np.full((len(self._years) - 1, self._year_width), layout.size)
+        out = Outcomes.empty(strata, self._width, layout.size)
+        over_years(layout.slots.links, strata, sums, out, np.ascontiguousarray(theta), result, columns)
         width = max((columns < layout.size).sum(axis=1).max(initial=0), 1)
-        result = np.ascontiguousarray(result[..., : 1 + width].transpose(3, 1, 2, 0))
-        parts = []
-        for name, picked, output in self._blocks:
-            part: Floats = result[:, picked, output if "F" in layout.parameters else _SURVIVAL]
+        result, top, divisors = result[: 1 + width], 0, rows
+        for name, picked, _ in self._blocks:
+            part, top = result[:, top : top + len(picked)], top + len(picked)
             if name in _DIVISORS:
-                part = _quotient(part, result[:, picked, _DIVISORS[name]])
+                part[...], divisors = (
+                    _quotient(part, result[:, divisors : divisors + len(picked)]),
+                    divisors + len(picked),
+                )
             elif name == "biomass":
-                part = _quotient(np.eye(1 + width, 1)[:, :, None] * np.array(self._landed)[:, :1], part)
+                part[...] = _quotient(np.eye(1 + width, 1)[:, :, None] * np.array(self._landed)[:, :1], part)
             elif name == "Z" and "F" not in layout.parameters:
-                part = -np.concatenate([np.log(part[:1]), part[1:] / part[0]])
-            parts.append(part)
-        every = np.concatenate(parts, axis=1)
-        return Linearised(every[0], every[1:], columns[np.concatenate([b.strata for b in self._blocks]), :width].T)
+                part[1:], part[0] = -part[1:] / part[0], -np.log(part[0])
+        return Linearised(result[0, :rows], result[1:, :rows], columns[sums.wanted[:rows, 0], :width].T)
 
     def outside_variance(self, theta: Floats) -> Floats | float:
         if not (self._hooking_se or self._landed):
@@ -101,20 +99,25 @@ class Derived(Quantities):
             variance[-count:] += (value[-count:] * np.array(self._landed)[:, 1:]) ** 2
         return variance
 
-    def _sums(self, lethal: Floats) -> Floats:
-        """The weight of each of a period's outcomes in each sum. See `Outcomes.chance`."""
+    def _sums(self, lethal: Floats) -> Sums:
+        """The rows, and after them their divisors. See `Outcomes.chance` for what a period gives."""
         layout, channels, components = self.layout, self.layout.channels, len(self.layout.study.components)
-        if "F" not in layout.parameters:
-            return np.zeros((1, 2))
-        sums = np.zeros((_COMPONENTS + components * (components > 1), 2 * channels + 4))
-        hazards, natural = sums[:, channels + 1 : 2 * channels + 1], sums[:, 2 * channels + 1]
-        sums[_EXPLOITATION, :channels], sums[_REPORTED, -1] = layout.harvested, "recovery" in layout.parameters
-        hazards[_TOTAL_F] = hazards[_Z] = lethal
-        natural[_Z], sums[_TAG_Z, channels + 1 : -1] = 1, "tag_Z" in self._names()
-        hazards[_COMPONENTS:] = (
-            np.tile(np.eye(len(sums) - _COMPONENTS, max(components, 1)), len(layout.study.fates)) * lethal
+        weight = np.zeros((_COMPONENTS + components * (components > 1), 2 * channels + 4))
+        blocks = [(b.strata, b.output if "F" in layout.parameters else _SURVIVAL) for b in self._blocks]
+        blocks += [(b.strata, _DIVISORS[b.name]) for b in self._blocks if b.name in _DIVISORS]
+        wanted = np.column_stack(
+            [np.concatenate([b[0] for b in blocks]), np.concatenate([0 * b[0] + b[1] for b in blocks])]
         )
-        return sums
+        hazards, natural = weight[:, channels + 1 : 2 * channels + 1], weight[:, 2 * channels + 1]
+        weight[_EXPLOITATION, :channels], hazards[_TOTAL_F], hazards[_Z] = layout.harvested, lethal, lethal
+        weight[_REPORTED, -1] = natural[_Z] = weight[_TAG_Z, channels + 1 : -1] = 1
+        hazards[_COMPONENTS:] = np.arange(len(weight) - _COMPONENTS)[:, None] == np.arange(channels) % max(
+            components, 1
+        )
+        hazards[_COMPONENTS:] *= lethal
+        weight[np.bincount(wanted[:, 1], minlength=len(weight)) == 0] = 0
+        into, outcome = np.array(np.nonzero(weight))
+        return Sums(into, outcome, weight[into, outcome], len(weight), _TOTAL_F, self._years, wanted)
 
     def _lay_out(self, fitted: Strata) -> None:
         """The periods of each stratum's year, one after another."""

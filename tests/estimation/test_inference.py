@@ -175,7 +175,7 @@ def test_slow_work_reports_progress_and_stops_when_told(options):
 
 
 @pytest.mark.parametrize("planted", [20, 30, 50, 100])
-def test_a_damped_climb_still_arrives_on_a_bound_that_empties_cells(planted):
+def test_a_damped_search_still_arrives_on_a_bound_that_empties_cells(planted):
     recovered = [[100, 60, 35, 20], [110, 62, 40], [95, 58], [105]]
     study = matrix_study([1000] * 4, recovered, planted_tags=[{"planted": planted, "reported": planted}])
     found = row(fit(study, instantaneous(F={}, reporting={})).estimates, "reporting")
