@@ -26,6 +26,7 @@ from estimation.inference.rows import RowMaker
 from estimation.inference.season import SeasonReport
 from estimation.inference.uncertainty import Uncertainty, observed_information
 from estimation.inference.zeros import upper_limits
+from estimation.layout.arrays import UNDATED
 from estimation.layout.layout import Layout
 from estimation.layout.timeline import Purpose
 from estimation.limits import check_size
@@ -51,6 +52,7 @@ ModelLike = Model | Mapping[str, Any]
 
 FIT_FAILURES = (InvalidInput, np.linalg.LinAlgError)
 _DEFAULT_REPLICATES = 1000
+_FEW_UNDATED = 0.1
 
 
 def fit(study: StudyLike, model: ModelLike, *, progress: ProgressCallback | None = None, **options: Any) -> FitResult:
@@ -226,7 +228,10 @@ class Fitting:
             )
 
     def _choose_information(self) -> Literal["expected", "observed"]:
-        default = "expected" if self.layout.dispersion is None else "observed"
+        # The expected information is only approximate for the Dirichlet-multinomial, and takes every recovery as dated.
+        counts = self.likelihood.counts
+        undated = counts.observed(UNDATED).sum() > _FEW_UNDATED * counts.data.cells.sum()
+        default = "observed" if undated or self.layout.dispersion is not None else "expected"
         if (self.options.information or default) == "expected" or not self.layout.size:
             return "expected"
         if self.uncertainty.use_observed(

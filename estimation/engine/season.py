@@ -92,9 +92,8 @@ def shape_at(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> 
     even = shares(np.ones((1, *returns.shape[1:])))
     own, seen = over_level(returns), over_level(at_large) > 0
     # A row's first year has few tags at large in its first weeks, even if it has some from the first day.
-    first = (seen.any(axis=2).argmax(axis=1)[:, None] > np.arange(len(season.level)) - 1)[:, :, None] & (
-        len(levels) > 1
-    )
+    first = np.arange(len(season.level)) == seen.any(axis=2).argmax(axis=1)[:, None]
+    first = (first & (np.bincount(season.level)[season.level] == 1) & (len(levels) > 1))[:, :, None]
     partial = (over_span(1.0 * seen) > 0) & ((over_span(1.0 * ~seen) > 0) | first)
     basis, strength, assumed = even, np.where(partial, _ASSUMED, _SLIGHT), False
     for number in range(_ROUNDS):

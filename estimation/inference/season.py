@@ -41,7 +41,7 @@ class SeasonReport:
             if season.days.by_period:
                 # F itself then says how the periods differ.
                 return
-        elif not (layout.model.season or layout.study.season):
+        elif not (layout.study.season or ((rule := layout.model.season_rule) and rule.fixed)):
             self.notices.append(_NO_DATES)
         daily = likelihood.counts.strata.effort * likelihood.inside(theta).expected.slots[season.slots]
         self._add_rows(likelihood, season, daily, ~seen)

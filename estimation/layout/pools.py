@@ -9,6 +9,7 @@ from estimation.arrays import Bools, Floats, Ints, expand, group_rows, ratio
 from estimation.layout.arrays import ZERO, Pools, Strata
 from estimation.layout.contexts import Contexts, Role
 from estimation.layout.days import Days
+from estimation.limits import check_size
 
 
 class Rates(NamedTuple):
@@ -85,6 +86,8 @@ class Nodes:
         acts = np.append(contexts.role > Role.INERT, False)
         last = len(timeline.calendar) - np.logical_or.reduce([acts[grid] for grid in grids])[:, ::-1].argmax(axis=1)
         stop = np.maximum(np.searchsorted(timeline.step_period, last[self._batch]), self.entry_step)
+        if isinstance(timeline, Days):
+            check_size("cells", int((stop - self.entry_step).sum()) * rates.row.shape[1], ("study", "releases"))
         pool, step = expand(self.entry_step - self.mixes, stop)
         batch, early = self._batch[pool], step < self.entry_step[pool]
         period = np.where(early, contexts.start[batch], timeline.step_period[step])

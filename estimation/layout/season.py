@@ -13,6 +13,7 @@ from estimation.layout.days import Days
 from estimation.layout.rules import Resolver
 from estimation.layout.slots import Coefficient, Slot
 from estimation.layout.table import Table
+from estimation.limits import check_size
 from estimation.spec.dates import SeasonWindow, month_and_day
 from estimation.spec.model import Split, split_name
 from estimation.spec.study import Study
@@ -42,6 +43,13 @@ class Season:
         self.days = days
         self.year, self.day_of_year = days.days_of_year()
 
+    def _set_rows(self, keys: list[Floats] | list[Bools], cells: Table) -> Ints:
+        """One row for each combination of the keys. Gives the first cell of each."""
+        first, self.row = group_rows(keys, len(cells))
+        # A day of a season takes the memory of several cells.
+        check_size("cells", 5 * len(first) * len(self.year), ("model", "season"))
+        return first
+
 
 class KnownSeason(Season):
     def __init__(self, days: Days, cells: Table, windows: Sequence[SeasonWindow]) -> None:
@@ -58,7 +66,7 @@ class KnownSeason(Season):
         usual = weights.pop(repr({}), np.ones(len(every)))
         wheres = {repr(window.where): window.where for window in windows if window.where}
         picked = np.array([cells.matches(where) for where in wheres.values()], bool).reshape(-1, len(cells))
-        first_cells, self.row = group_rows(list(picked), len(cells))
+        first_cells = self._set_rows(list(picked), cells)
         own = picked[:, first_cells].T
         effort = np.where(
             own.any(axis=1, keepdims=True), own @ np.reshape(list(weights.values()), (-1, len(every))), usual
@@ -90,7 +98,7 @@ class EstimatedSeason(Season):
         by_year = np.full(len(days.years), -np.inf)
         by_year[year[fished]] = np.nan_to_num(levels.pop("year", np.zeros(len(cells)))[fished])
         self.level = np.unique(np.maximum.accumulate(by_year), return_inverse=True)[1]
-        first_cells, self.row = group_rows(list(levels.values()), len(cells))
+        first_cells = self._set_rows(list(levels.values()), cells)
         self._cut(np.unique(year[fished]))
 
         used = np.zeros((len(first_cells), self.level[-1] + 1), bool)

@@ -50,6 +50,16 @@ def applied(design: Study, truth: Model, model: Model, scenario: Scenario) -> tu
     return draft.finished()
 
 
+def _total(rows: list[Row]) -> float:
+    return float(sum(row["count"] for row in rows))
+
+
+def _sized(rows: list[Row], count: float) -> list[Row]:
+    """A batch of so many tags, spread over its days as before."""
+    total = _total(rows)
+    return [row | {"count": count * (row["count"] / total if total else 1 / len(rows))} for row in rows]
+
+
 def _years_on(day: str | None, years: int) -> str | None:
     return day and f"{int(day[:4]) + years:04}{day[4:].replace('-02-29', '-02-28')}"
 
@@ -130,9 +140,8 @@ class _Draft:
         self.releases = self._made_in(id for periods in years[:count] for id in periods) + added
 
     def set_trips(self, trips: int | tuple[int, ...]) -> None:
-        """Each trip has one release of every kind that its year had."""
-        if any(row.get("date") for row in self.releases):
-            raise _Impossible("The design's dates say when its trips are; give each pattern as a design of its own")
+        """Each trip has one release of every kind that its year had. Trips take the place of tagging dates."""
+        self.releases = [rows[0] | {"count": _total(rows), "date": None} for rows in self._batches()]
         needed = trips if isinstance(trips, int) else max(trips) + 1
         if "years" in self.design and needed > 1:
             self._split_years(needed)
@@ -154,13 +163,16 @@ class _Draft:
 
     def set_ages(self, ages: tuple[float, ...]) -> None:
         kinds = {
-            repr((str(row["period"]), row.get("date"), sorted(row.get("groups", {}).items()))): row
-            for row in self.releases[::-1]
+            repr((str(rows[0]["period"]), sorted(rows[0].get("groups", {}).items()))): rows
+            for rows in self._batches()[::-1]
         }
-        self.releases = [row | {"age": age} for row in reversed(kinds.values()) for age in dict.fromkeys(ages)]
+        first = (row for rows in reversed(kinds.values()) for row in rows)
+        self.releases = [row | {"age": age} for row in first for age in dict.fromkeys(ages)]
 
     def set_tags(self, count: float) -> None:
-        self.releases = [row if is_reward(row) else row | {"count": count} for row in self.releases]
+        self.releases = [
+            row for rows in self._batches() for row in (rows if is_reward(rows[0]) else _sized(rows, count))
+        ]
 
     def set_true_values(self, values: dict[str, float]) -> None:
         self.truth["parameters"] |= {name: [{"fixed": value}] for name, value in values.items()}
@@ -176,14 +188,16 @@ class _Draft:
 
     def set_reward_tags(self, count: float) -> None:
         if any(map(is_reward, self.releases)):
-            self.releases = [row | {"count": count} if is_reward(row) else row for row in self.releases]
+            batches = self._batches()
+            self.releases = [row for rows in batches for row in (_sized(rows, count) if is_reward(rows[0]) else rows)]
         elif count:
             if any("tag" in row.get("groups", {}) for row in self.releases):
                 raise _Impossible(f"The design has a group 'tag' already; give it releases with the value '{REWARD}'")
             self.releases = [
-                row | {"count": size, "groups": row.get("groups", {}) | {"tag": tag}}
-                for row in self.releases
-                for tag, size in (("standard", row["count"]), (REWARD, count))
+                row | {"groups": row.get("groups", {}) | {"tag": tag}}
+                for rows in self._batches()
+                for tag, sized in (("standard", rows), (REWARD, _sized(rows, count)))
+                for row in sized
             ]
             for spec in (self.truth, self.model):
                 self._reporting(spec).insert(0, {"where": {"tag": REWARD}, "fixed": 1})
@@ -223,6 +237,14 @@ class _Draft:
                 raise _Impossible("'from_coverage' needs an 'observer_coverage'")
             cv = 0.75 * 0.05**self._coverage**0.5
         self.design["catches"] = [row | {"cv": cv} for row in self.design["catches"]]
+
+    def _batches(self) -> list[list[Row]]:
+        """The releases, with those of a period that differ only in their dates together."""
+        batches = defaultdict(list)
+        for n, row in enumerate(self.releases):
+            traits = [sorted(row.get(key, {}).items()) for key in ("groups", "covariates")]
+            batches[repr((str(row["period"]), row.get("age"), traits)) if row.get("date") else n].append(row)
+        return list(batches.values())
 
     def _moved(self, row: Row, period: str) -> Row:
         """A release in another period, at the same time of the year or else as far into that period."""

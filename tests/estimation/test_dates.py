@@ -356,3 +356,9 @@ def test_a_sweep_carries_the_tagging_dates_into_added_years():
     short, long = (row.expected_precision for row in result.scenarios)
     assert long < short
     assert [row.at["year"] for row in result.scenarios[1].performance.estimates if row.partial] == [2016, 2022]
+
+
+def test_a_sweep_sizes_each_batch_of_dated_releases_as_one():
+    scenarios = [{"tags_per_release": 500}, {"reward_tags": 100}, {"trips_per_year": 2}, {"ages": [3, 4]}]
+    result = sweep_designs(DESIGN, TRUTH, MODEL, scenarios=scenarios, costs={"per_tag": 1}, replicates=0)
+    assert [row.cost.total for row in result.scenarios] == [5 * 500, 5 * 2100, 5 * 4000, 5 * 4000]
