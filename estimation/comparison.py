@@ -115,9 +115,13 @@ def check(study: Study, models: Sequence[Model], **options: Any) -> list[Layout]
     settings = ComparisonOptions.parse(options)
     faults = [] if models else [Fault(("models",), "Give at least one model")]
     layouts, unsuited = _layouts(study, models, "fit")
-    uses = {repr(layout.data_used()["their use of dates"]) for layout in layouts.values()}
-    if len(uses) > 1 and not any(model.mixing_days for model in models):
-        layouts, unsuited = _layouts(study, models, "periods")
+    # Models that would count different cells all count the coarser ones.
+    fallbacks: list[Purpose] = (
+        ["whole_periods"] if any(m.mixing_days for m in models) else ["whole_periods", "no_dates"]
+    )
+    for purpose in fallbacks:
+        if len({repr(layout.data_used()["their use of dates"]) for layout in layouts.values()}) > 1:
+            layouts, unsuited = _layouts(study, models, purpose)
     faults += unsuited
     first: tuple[int, dict[str, object]] | None = None
     for n, layout in layouts.items():

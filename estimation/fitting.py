@@ -62,8 +62,12 @@ def fit(study: StudyLike, model: ModelLike, *, progress: ProgressCallback | None
     """
     study, model = Study.parse(study, "study"), Model.parse(model, "model")
     settings = InferenceOptions.parse(options)
-    found = fit_once(study, model, settings, Progress(progress))
-    return FitResult(**dict(found), provenance=provenance(study, model, settings))
+    return fit_layout(Layout(study, model), settings, progress)
+
+
+def fit_layout(layout: Layout, options: InferenceOptions, progress: ProgressCallback | None) -> FitResult:
+    found = fit_once(layout, options, Progress(progress))
+    return FitResult(**dict(found), provenance=provenance(layout.study, layout.model, options))
 
 
 def check(study: Study, model: Model, **options: Any) -> None:
@@ -80,11 +84,9 @@ def check_model(study: Study, model: Model, purpose: Purpose = "fit") -> Layout:
     return layout
 
 
-def fit_once(study: Study, model: Model, options: InferenceOptions, progress: Progress) -> Fit:
+def fit_once(layout: Layout, options: InferenceOptions, progress: Progress) -> Fit:
     split = 0.05 if options.intervals != "wald" or options.replicates else 0.8
-    return Fitting(Layout(study, model), options, progress.part(0, split)).report(
-        options.c_hat, progress.part(split, 1)
-    )
+    return Fitting(layout, options, progress.part(0, split)).report(options.c_hat, progress.part(split, 1))
 
 
 class Refit(Result):
@@ -97,7 +99,7 @@ class Refit(Result):
 def try_fit(inputs: Callable[[], tuple[Study, Model]], options: InferenceOptions, progress: Progress) -> Refit:
     """For jobs in which one failure must not sink the rest."""
     try:
-        return Refit(fit=fit_once(*inputs(), options, progress))
+        return Refit(fit=fit_once(Layout(*inputs()), options, progress))
     except FIT_FAILURES as error:
         return Refit(error=str(error)[:2000])
 
@@ -105,7 +107,11 @@ def try_fit(inputs: Callable[[], tuple[Study, Model]], options: InferenceOptions
 def about_refits(refits: Sequence[Refit]) -> list[Notice]:
     failed = sum(not (refit.fit and refit.fit.converged) for refit in refits)
     message = f"{failed} of {len(refits)} fits failed or did not converge. See each one's 'error' and 'converged'."
-    return [Notice(code="fits_failed", message=message)] if failed else []
+    warnings = [Notice(code="fits_failed", message=message)] if failed else []
+    if len({refit.fit.season_source is None for refit in refits if refit.fit}) > 1:
+        message = "Only some of the fits could use the dates, so they differ for that reason too. See their warnings."
+        warnings.append(Notice(code="dates_unused", message=message))
+    return warnings
 
 
 def provenance(study: Study, model: Model, options: InferenceOptions) -> FitProvenance:

@@ -84,7 +84,7 @@ class SeasonShare(Result):
     """1 is January."""
     share: float
     partial: bool
-    """The tags could show nothing on some or all of its days."""
+    """The tags could show nothing on more than a week of its days."""
 
 
 class ChiSquare(Result):

@@ -11,6 +11,7 @@ from numba.core import event
 from estimation import limits
 from estimation.engine.compiled import cache_folder
 from estimation.fitting import fit
+from estimation.spec.base import without_collecting
 
 # Fitting this calls every compiled function.
 _STUDY = {
@@ -34,7 +35,7 @@ def warm_up(say: Callable[[str], object] | None = None) -> None:
     try:
         if not _loaded():
             _watcher.announce(say)
-            with _one_process_at_a_time():
+            with _one_process_at_a_time(), without_collecting():
                 fit(_STUDY, _MODEL)
     finally:
         limits.set_limits(usual)

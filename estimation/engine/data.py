@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimation.arrays import Bools, Floats, Ints, add_rows, group_rows
+from estimation.arrays import Bools, Floats, Ints, add_rows, group_rows, ratio
 from estimation.engine.kernel import Data
 from estimation.errors import Fault, InvalidInput
-from estimation.layout.arrays import BINOMIAL, CATCH, NORMAL, SEASON_SHARE, SEASON_TOTAL, UNDATED, Strata, Terms
+from estimation.layout.arrays import BINOMIAL, CATCH, NORMAL, SEASON_SHARE, SEASON_TOTAL, UNDATED, Pools, Strata, Terms
 from estimation.layout.layout import Layout
 from estimation.layout.season import EstimatedSeason
+
+_LEANING_TAGS = 100
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Observations:
             release=columns.release[rows],
             period=columns.period[rows],
             day=columns.day[rows],
-            channel=(columns.fate * max(len(study.components), 1) + columns.component)[rows],
+            channel=columns.channel[rows],
             recovered=columns.recovered[rows, None],
             reported=np.array([row.reported or 0 for row in study.planted_tags], float)[:, None],
             caught=np.array([row.count or 0 for row in study.catches], float)[:, None],
@@ -107,6 +109,8 @@ class Counts:
     terms: Terms
     strata: Strata
     """The layout's, with the shape of an estimated season, which follows the returns."""
+    pools: Pools
+    """The layout's, with the sizes that go with the captures of `mixing_days`."""
     places: Places
     returns: Floats | None
     """For an estimated season, the dated recoveries by its rows and days."""
@@ -121,6 +125,7 @@ class Counts:
         if early.any():
             trials = _remainder(trials, add_rows(nodes.pool[node[early]], seen.recovered[early], len(trials)))
         never = _remainder(trials, add_rows(nodes.pool[node[fitted]], seen.recovered[fitted], len(trials)))
+        pools = _mixed(layout, cells, trials[:, 0]) if nodes.mixes else layout.pools
 
         terms = layout.terms
         observed = np.ones((len(terms.kind), batch))
@@ -138,9 +143,6 @@ class Counts:
                 terms = terms._replace(variance=terms.variance.copy())
                 terms.variance[terms.kind == CATCH] = seen.catch_variance[:, 0]
         if len(wide := np.flatnonzero(steps > 1)):
-            if layout.dispersion is not None:
-                message = "The Dirichlet-multinomial cannot take recoveries with and without dates in one period"
-                raise InvalidInput([Fault(("model", "likelihood"), message)])
             first, group = group_rows([cell[wide]], len(wide))
             more = np.full(len(first), UNDATED), cell[wide[first]], steps[wide[first]], np.zeros(len(first))
             terms = Terms._make(np.append(*pair) for pair in zip(terms, more, strict=True))
@@ -151,10 +153,12 @@ class Counts:
             effort, dated = layout.season.effort, np.flatnonzero(fitted & (seen.day > 0))
             row = layout.strata.row[layout.pools.stratum[node[dated]], seen.channel[dated]]
             place = row * effort.shape[1] + seen.day[dated] - layout.season.days.origin
-            returns = add_rows(place, seen.recovered[dated], effort.size).reshape(effort.shape)
+            returns = (
+                add_rows(place, seen.recovered[dated], effort.size).reshape(effort.shape) * layout.season.dated[:, None]
+            )
         by_study = (np.ascontiguousarray(values.T) for values in (never, trials, observed))
         data = Data(np.ascontiguousarray(cells.T).reshape(batch, -1, channels), *by_study)
-        return cls(data, terms, layout.strata, places, returns)
+        return cls(data, terms, layout.strata, pools, places, returns)
 
     @property
     def batch(self) -> int:
@@ -166,6 +170,20 @@ class Counts:
 
     def take(self, members: Ints) -> Counts:
         return replace(self, data=Data._make(values[members] for values in self.data))
+
+
+def _mixed(layout: Layout, cells: Floats, trials: Floats) -> Pools:
+    """Lean each pool's rate of early returns on that of all, in `cells` and in the pool's size.
+
+    Divided by the reporting rate, one early return could otherwise be more than a small pool holds.
+    """
+    pools, tags = layout.pools, len(trials)
+    by_node, first = cells.reshape(-1, layout.channels), pools.first[:tags]
+    usual = ratio(by_node[first].sum(axis=0), trials.sum(keepdims=True))
+    by_node[first] = (by_node[first] + _LEANING_TAGS * usual) * (trials / (trials + _LEANING_TAGS))[:, None]
+    size = pools.size.copy()
+    size[:tags] *= ((trials + by_node[first].sum(axis=1)) / layout.nodes.total)[:, None]
+    return pools._replace(size=size)
 
 
 def _remainder(whole: Floats, part: Floats) -> Floats:

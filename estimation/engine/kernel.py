@@ -154,10 +154,10 @@ def other_terms(terms: Terms, observed: Floats, states: int, expected: Expected,
             for step in range(int(size)):
                 slope[node + step * states, k] += y / mu
         elif kind[n] == SEASON_SHARE:
-            # As if y of `size` more returns had fallen in this part of the year.
+            # As if y of `size` more returns had fallen in this part of the year. Near 0 it curves more than expected.
             height += y * math.log(size * value[at] / y) - size * value[at] + y
             slot_slope[at] += y / value[at] - size
-            slot_weight[at] += size / value[at]
+            slot_weight[at] += max(size, y / value[at]) / value[at]
         else:
             miss = (y - value[at]) / size
             height -= miss * miss / 2 + (math.log(size * _ROOT_TWO_PI) if kind[n] == NORMAL else 0.0)

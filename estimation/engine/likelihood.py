@@ -108,7 +108,7 @@ class Likelihood:
         allowed = _WORK_AT_ONCE // self._work
         steps = min(max(allowed, 5), MOST_EVALUATIONS - 1) if tolerance else 0
         at_once = max(allowed // min(steps + 1, 10), 1)
-        model = layout.slots.links, counts.strata, layout.mixing, layout.pools, counts.terms, layout.scales
+        model = layout.slots.links, counts.strata, layout.mixing, counts.pools, counts.terms, layout.scales
         while len(live):
             for first in range(0, len(live), at_once):
                 self.check()

@@ -62,7 +62,7 @@ def _weak_directions(likelihood: Likelihood, found: Maximum) -> tuple[Ints, floa
     theta, diagonal, layout = found.theta[0], np.diag(found.information[0]), likelihood.layout
     free = np.flatnonzero((theta > layout.lower) & (theta < layout.upper) & (diagonal > 0))
     # A coefficient with next to no information of its own is a weak direction by itself.
-    scale = np.maximum(np.sqrt(diagonal), 10 / np.maximum(np.abs(theta), layout.unit))[free]
+    scale = np.maximum(np.sqrt(diagonal.clip(0)), 10 / np.maximum(np.abs(theta), layout.unit))[free]
     eigenvalues, vectors = np.linalg.eigh(found.information[0][np.ix_(free, free)] / np.outer(scale, scale))
     if not (count := int((eigenvalues < _WEAK).sum())):
         return free[:0], 0.0

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimation.arrays import Floats, Ints, expand, ratio
+from estimation.arrays import Floats, Ints, add_rows, expand, ratio
 from estimation.engine.data import Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.layout.arrays import BINOMIAL, CATCH, NORMAL
@@ -60,7 +60,11 @@ class Sampler:
         """With dates, `count` is 1."""
         chances = self.chances / self.chances.sum(axis=1, keepdims=True)
         if self.dispersion > 1e-12:
-            chances = _dirichlet(random, chances / self.dispersion, count)
+            chances = (
+                self._scattered(random, chances)
+                if self.layout.days
+                else _dirichlet(random, chances / self.dispersion, count)
+            )
         # A fractional release is drawn as the nearest whole one, and scaled back.
         whole = np.maximum(np.round(self._trials), 1)
         drawn = random.multinomial(whole.astype(np.int64), chances, size=(count, len(whole)))
@@ -77,6 +81,19 @@ class Sampler:
         se = self.layout.term(NORMAL)[1][:, None]
         measured = self._measured + se * random.standard_normal((len(se), count))
         return self._observations(cell, day, recovered, reported * self._planted / planted, caught, measured)
+
+    def _scattered(self, random: np.random.Generator, chances: Floats) -> Floats:
+        """With dates, one Dirichlet draw for each batch of releases and each period moves all their steps alike."""
+        layout, channels = self.layout, self.layout.channels
+        batch = np.unique(np.array(layout.study.batches)[layout.nodes.members.release], return_inverse=True)[1]
+        cell = np.append(
+            layout.timeline.step_period[:, None] * channels + np.arange(channels), len(layout.calendar) * channels
+        )
+        mean = add_rows(cell, add_rows(batch, chances * self._trials[:, None], batch.max() + 1).T, cell[-1] + 1).T
+        mean = ratio(mean, mean.sum(axis=1, keepdims=True))
+        chances = chances * ratio(_dirichlet(random, mean / self.dispersion, 1)[0], mean)[batch][:, cell]
+        chances[:, -1] = np.maximum(1 - chances[:, :-1].sum(axis=1), 0)
+        return ratio(chances, chances.sum(axis=1, keepdims=True))
 
     def _days(self, cell: Ints, quantile: Floats) -> Ints:
         """The day by which each of these cells has had that share of its recoveries."""

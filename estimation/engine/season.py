@@ -12,18 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit, xlogy
 
-from estimation.arrays import Floats, Ints, add_rows, expand, ratio
+from estimation.arrays import Bools, Floats, Ints, add_rows, expand, ratio
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.optimiser import Maximum
 from estimation.engine.ridges import finish
 from estimation.layout.arrays import SEASON_SHARE, SEASON_TOTAL, ZERO
-from estimation.layout.days import UNSEEN
+from estimation.layout.days import FEW_TAGS, UNSEEN
 from estimation.layout.season import EstimatedSeason
 
 LEAST_WHOLE_YEARS = 3
 _SLIGHT = 2.0
-# With too few whole years to measure it, half a season's share is taken to vary by about 0.11 between years.
-_ASSUMED = 20.0
+# κ with none, one or two whole years: half a season's share is taken to vary by 0.29, 0.16 or 0.11 between years.
+_ASSUMED = (3.0, 10.0, 20.0)
 # Every day keeps this much of an even season, so that no return is ever impossible.
 _EVEN = 1e-4
 _PASSES, _ROUNDS = 8, 3
@@ -38,7 +38,7 @@ class Shape(NamedTuple):
     usual: Floats
     """The share in the other years."""
     strength: Floats
-    exposure: Floats
+    seen: Bools
     assumed: bool
     """Some days that no tag saw have too few whole years to take their share from."""
 
@@ -90,20 +90,25 @@ def shape_at(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> 
         return values / over_span(values)
 
     even = shares(np.ones((1, *returns.shape[1:])))
-    own, seen = over_level(returns), over_level(at_large) > 0
+    own, tags = over_level(returns), over_level(at_large)
+    seen = (
+        tags > FEW_TAGS * np.maximum.reduceat(tags.reshape(len(tags), -1), season.span_starts, axis=1)[:, season.span]
+    )
+    given = None if season.given is None else shares(_by_day_of_year(season, season.given) + 1e-300)
     # A row's first year has few tags at large in its first weeks, even if it has some from the first day.
     first = np.arange(len(season.level)) == seen.any(axis=2).argmax(axis=1)[:, None]
     first = (first & (np.bincount(season.level)[season.level] == 1) & (len(levels) > 1))[:, :, None]
-    partial = (over_span(1.0 * seen) > 0) & ((over_span(1.0 * ~seen) > 0) | first)
-    basis, strength, assumed = even, np.where(partial, _ASSUMED, _SLIGHT), False
+    partial = (over_span(1.0 * seen) > 0) & ((over_span(1.0 * ~seen) > 0) | first) & season.dated[:, None, None]
+    basis, strength, assumed = even, np.where(partial, _ASSUMED[-1], _SLIGHT), False
     for number in range(_ROUNDS):
         exposure = at_large * ratio(over_span(returns), over_span(at_large * basis))
         pooled = shares((returns.sum(axis=(0, 1)) + even) / (exposure.sum(axis=(0, 1)) + 1))
+        pooled = np.where(season.dated[:, None, None], pooled, even) if given is None else given
         others, mine = (values.sum(axis=1, keepdims=True) for values in (returns, exposure)), over_level(exposure)
         usual = (next(others) - own + pooled).clip(0) / ((next(others) - mine).clip(0) + 1)
         usual = (1 - _EVEN) * shares(usual + 1e-300) + _EVEN * even
         if number == _ROUNDS - 1:
-            whole = ~partial & (mine > 0)
+            whole = ~partial & (mine > 0) & (over_span(own) > 0)
             for row, year, first_day in np.argwhere(partial & (np.diff(season.span, prepend=-1) != 0)).tolist():
                 days = np.flatnonzero(season.span[year] == season.span[year, first_day])
                 like = levels[whole[row][levels][:, days].all(axis=1)]
@@ -112,7 +117,7 @@ def shape_at(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> 
                 assumed |= len(like) < LEAST_WHOLE_YEARS and (~seen[row, year, days]).mean() > UNSEEN
         share = shares((own + strength * usual) / (mine + strength))
         basis = np.where(partial, usual, share)
-    return Shape(share, usual, strength, over_level(at_large), assumed)
+    return Shape(share, usual, strength, seen, assumed and given is None)
 
 
 def _renew(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> Floats:
@@ -158,18 +163,17 @@ def _strength(returns: Floats, exposure: Floats, usual: Floats, bins: Ints) -> f
     Its F rests on the mean of its exposure over the usual season. Under the prior that mean has variance V / κ, which
     is set to what the whole years show (by the DerSimonian–Laird formula), widened since they are few.
     """
-    if not exposure[0].any():
-        return _ASSUMED
-    weight = exposure[0] / exposure[0].max()
+    years = len(returns) - 1
+    weight = ratio(exposure[0], exposure[0].max(keepdims=True))
     spread = (weight - weight @ usual) ** 2 * usual
     if spread.sum() < 1e-12:
-        return _ASSUMED
-    rate, years = returns[1:] / exposure[1:], len(returns) - 1
+        return _ASSUMED[min(years, 2)]
+    rate = returns[1:] / exposure[1:]
     mean, precision = rate @ weight / rate.sum(axis=1), 1 / (spread / exposure[1:]).sum(axis=1)
-    between = 1 / _ASSUMED if years < LEAST_WHOLE_YEARS else 0.0
+    between = 1 / _ASSUMED[years] if years < LEAST_WHOLE_YEARS else 0.0
     if years > 1:
         excess = precision @ (mean - precision @ mean / precision.sum()) ** 2 - (years - 1)
-        variance = excess / (precision.sum() - precision @ precision / precision.sum())
+        variance = excess / max(precision.sum() - precision @ precision / precision.sum(), 1e-300)
         widening = min((stdtrit(years - 1, 0.975) / 1.96) ** 2, 5) * (1 + 1 / years)
         between = max(between, widening * variance / spread.sum())
     sampling = 1 / (precision.sum() * spread.sum()) if years else 0.0
@@ -177,7 +181,7 @@ def _strength(returns: Floats, exposure: Floats, usual: Floats, bins: Ints) -> f
     # The days that the year did see may show that it is unlike the others, however well those agree.
     starts, count = np.flatnonzero(np.diff(bins, prepend=-1)), returns[0].sum()
     seen, expected = (np.add.reduceat(values, starts) for values in (returns[0], exposure[0] * usual))
-    if df := np.count_nonzero(expected) - 1:
+    if count and (df := np.count_nonzero(expected) - 1):
         deviance = 2 * xlogy(seen, ratio(seen, expected * count / expected.sum())).sum() / (1 + count * sampling)
         between = max(between, (deviance - df - 3 * math.sqrt(2 * df)) / (df * count) * (1 + count * sampling))
     return max(1 / (between + sampling), _SLIGHT / 4)

@@ -58,7 +58,8 @@ class RowMaker:
                 offset**2 * self.c_hat + outside
             )
             ends = ends.clip(quantities.traits.lower.T, quantities.traits.upper.T)
-            drawn = ~held & np.isfinite(ends).all(axis=0)
+            # Nor do they vary the part of a season that was not seen.
+            drawn = ~held & np.isfinite(ends).all(axis=0) & [not label.partial for label in quantities.labels]
             (lower[drawn], upper[drawn]), method[drawn] = ends[:, drawn], "bootstrap"
         column = [row.column for row in quantities.labels]
         limits = np.column_stack([self.profiled, [np.nan, np.nan]])[:, column]

@@ -1,17 +1,24 @@
 """What a fit says of its season: each month's share of the year's fishing."""
 
+import json
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
+from scipy.special import chdtrc, xlogy
 
 from estimation.arrays import Bools, Floats, add_rows, group_rows, ratio
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.season import LEAST_WHOLE_YEARS, shape_at
 from estimation.layout.contexts import Role
-from estimation.layout.season import EstimatedSeason, Season
+from estimation.layout.days import UNSEEN
+from estimation.layout.layout import Layout
+from estimation.layout.season import EstimatedSeason, Season, without_dates
 from estimation.results import Notice, SeasonShare
+from estimation.spec.dimensions import listed
 
 _MOST_SEASONS = 2000
+_MOST_LEVELS, _LEAST_EXPECTED, _UNLIKE = 20, 2, 1e-3
 _FEW_YEARS = Notice(
     code="season_assumed",
     message=f"Fewer than {LEAST_WHOLE_YEARS} whole years show how much the season varies, so the errors of partial "
@@ -20,8 +27,8 @@ _FEW_YEARS = Notice(
 )
 _NO_DATES = Notice(
     code="season_assumed",
-    message="The recoveries have no dates, so the fishing is taken to be even over the year. If it is not, F and M "
-    "are biased. Give the recoveries their dates, or give the study its 'season'.",
+    message="The recoveries have no dates, or too few, so the fishing is taken to be even over the year. If it is "
+    "not, F and M are biased. Give the recoveries their dates, or give the study its 'season'.",
 )
 
 
@@ -36,8 +43,9 @@ class SeasonReport:
         seen = np.ones(season.effort.shape, bool)
         if isinstance(season, EstimatedSeason):
             shape = shape_at(likelihood, season, theta)
-            seen = shape.exposure[:, season.year, season.day_of_year] > 0
+            seen = shape.seen[:, season.year, season.day_of_year]
             self.notices += [_FEW_YEARS] * bool(shape.assumed)
+            self.notices += [*_undated(layout, season), *_unlike_groups(likelihood, season, theta)]
             if season.days.by_period:
                 # F itself then says how the periods differ.
                 return
@@ -62,4 +70,55 @@ class SeasonReport:
         shares = ratio(shares, shares.sum(axis=1, keepdims=True))
         for at, y, r in zip(cells.describe(group, len(first), season.names), year[first], row[first], strict=True):
             for m in ((month[0] + np.arange(12)) % 12).tolist():
-                self.rows.append(SeasonShare(at=at, month=m + 1, share=shares[y, m, r], partial=bool(missed[y, m, r])))
+                self.rows.append(
+                    SeasonShare(at=at, month=m + 1, share=shares[y, m, r], partial=bool(missed[y, m, r] > UNSEEN * 365))
+                )
+
+
+def _undated(layout: Layout, season: EstimatedSeason) -> Iterator[Notice]:
+    if not (season.dated.all() or layout.study.season):
+        study, channels = layout.study, layout.contexts.channels
+        names = ["fate"] * (len(study.fates) > 1) + ["component"] * bool(study.components)
+        which = listed([channels.point(n, names) for n in np.flatnonzero(without_dates(study)).tolist()])
+        message = (
+            f"The recoveries of {which} have no dates, or too few, so their fishing is taken to be even over the "
+            "year. If it is not, every F is biased. Give them their dates, or give the study their 'season'."
+        )
+        yield Notice(code="season_assumed", message=message)
+
+
+def _unlike_groups(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> Iterator[Notice]:
+    """Tests whether groups that share a season come back at the same times within each period."""
+    layout, nodes, releases = likelihood.layout, likelihood.layout.nodes, likelihood.layout.contexts.releases
+    groups = {name for n in releases.source.tolist() for name in layout.study.releases[n].groups} - {*season.names}
+    if not groups:
+        return
+    member, node, _ = nodes.member_steps()
+    fitted = ~layout.mixing[layout.pools.stratum[node]]
+    member, node, period = member[fitted], node[fitted], layout.timeline.step_period
+    by_node = np.hstack([likelihood.counts.data.cells[0], likelihood.cells(theta[None])[0]])[node]
+    starts = np.flatnonzero(np.diff(period, prepend=-1))
+
+    def over_period(values: Floats) -> Floats:
+        return np.add.reduceat(values, starts, axis=1)[:, period]
+
+    for name in sorted(groups):
+        first, level = group_rows([releases[name]], len(releases))
+        if not 1 < len(first) <= _MOST_LEVELS:
+            continue
+        place = level[nodes.members.batch[member]] * len(period) + nodes.step[node]
+        table = add_rows(place, by_node, len(first) * len(period)).reshape(len(first), len(period), 2, -1)
+        observed, expected = table[:, :, 0], table[:, :, 1]
+        used = expected >= _LEAST_EXPECTED
+        observed, expected = observed * used, expected * used
+        for _ in range(10):
+            expected = expected * ratio(over_period(observed), over_period(expected))
+            expected = expected * ratio(observed.sum(axis=0), expected.sum(axis=0))
+        in_period = np.add.reduceat(1.0 * used, starts, axis=1) > 0
+        df = used.sum() - used.any(axis=0).sum() - in_period.sum() + in_period.any(axis=0).sum()
+        if df > 0 and chdtrc(df, 2 * xlogy(observed, ratio(observed, expected)).sum()) < _UNLIKE:
+            message = (
+                f"Tags that differ in {name} come back at different times of the year, but share one season, which "
+                f"biases F. Set the model's 'season' to {json.dumps([*season.names, name], ensure_ascii=False)}."
+            )
+            yield Notice(code="seasons_differ", message=message)

@@ -14,9 +14,11 @@ from estimation.spec.study import Study
 
 # A year that the tags miss more of than this, about a week, is partial.
 UNSEEN = 0.02
+# With a smaller share of its tags at large than this, a day is as good as unseen.
+FEW_TAGS = 0.01
 _QUARTER = 92
 # A year's releases are cut at these shares, so that the tags of one step are let go at much the same time.
-_RELEASE_SHARES = (0, 0.25, 0.5, 0.75)
+_RELEASE_SHARES = (FEW_TAGS, 0.25, 0.5, 0.75)
 _SHORTEST_STEP, _SHORTEST_QUARTER = 4, 15
 # With more of the returns than this after its close, a `season_length` cannot be meant by the calendar.
 _STRAY = 0.02
@@ -46,13 +48,19 @@ class Days(Timeline):
         if model.mixing_days:
             self.entry = np.floor(self.entry) + model.mixing_days
         self.kept &= self.entry < self.end
-        self.dated_periods: Bools = np.full(len(calendar), purpose != "fit")
+        self.drawn = purpose in ("replicates", "truth")
+        self.cut_periods: Bools = np.full(len(calendar), self.drawn)
+        """Those that are counted in several steps."""
         rows = study.recovery_columns
-        self.dated_periods[rows.period[(rows.day > 0) & (rows.recovered > 0)]] = True
+        self.cut_periods[rows.period[(rows.day > 0) & (rows.recovered > 0)]] = True
+        # Overdispersion, and the captures of a mixing period, belong to a whole batch of releases.
+        self.cut_periods &= not (
+            purpose == "whole_periods" or model.mixing_periods or model.likelihood != "multinomial"
+        )
         self.cuts = self._cuts() if self.by_day and self.kept.any() else np.zeros(0, np.intp)
 
         inner = self.cuts[self.cuts < self.end]
-        inner = inner[self.dated_periods[self.period_at(inner)]]
+        inner = inner[self.cut_periods[self.period_at(inner)]]
         self.step_edges: Ints = np.unique([*self.edges[: self.periods], *inner, self.end])
         self._cut_segments(np.union1d(self.entry[self.kept], self.step_edges))
         self.step_period = self.period_at(self.step_edges[:-1])
@@ -82,15 +90,23 @@ class Days(Timeline):
 
     def seen_in_part(self, batch: Ints, period: Ints, value: Ints) -> Ints:
         """Those of the values, each met by a batch in a period, that have no whole year with tags at large."""
-        entry = np.full(len(self.sources), np.inf)
-        np.minimum.at(entry, self.batch[self.kept], self.entry[self.kept])
+        rows = np.flatnonzero(self.kept)
+        rows = rows[np.lexsort([self.entry[rows], self.batch[rows]])]
+        tags = np.bincount(self.batch[rows], self.count[rows])
+        entry = self.entry[
+            rows[
+                np.searchsorted(self.count[rows].cumsum(), tags.cumsum() - (1 - FEW_TAGS) * tags).clip(0, len(rows) - 1)
+            ]
+        ]
         year = (self.calendar.year - self.years[0]).astype(np.intp)[period]
         span, edges = (period, self.edges) if self.by_period else (year, self.year_edges)
         if not self.by_day:
             edges = edges.clip(self.edges[0], self.edges[-1])
         first, group = group_rows([value, span], len(value))
-        opens, closes = np.full(len(first), np.inf), np.zeros(len(first))
-        np.minimum.at(opens, group, np.maximum(entry[batch], self.edges[period]))
+        opens, (closes, most) = np.full(len(first), np.inf), np.zeros((2, len(first)))
+        np.maximum.at(most, group, tags[batch])
+        counts = tags[batch] >= FEW_TAGS * most[group]
+        np.minimum.at(opens, group[counts], np.maximum(entry[batch], self.edges[period])[counts])
         np.maximum.at(closes, group, np.minimum(self.edges[period + 1], self.end))
         whole = closes - opens >= (1 - UNSEEN) * np.diff(edges)[span[first]] - 0.5
         return np.setdiff1d(value[first], value[first][whole])
@@ -99,7 +115,9 @@ class Days(Timeline):
         """Where the season's shares meet: the study's ends, its runs of releases, and about every quarter."""
         order = np.argsort(self.entry[self.kept])
         day, count = self.entry[self.kept][order].astype(np.intp), self.count[self.kept][order]
-        cuts = {int(day[0]), self.end, *self.edges.tolist()}
+        first_year = count[day < self.year_edges[np.searchsorted(self.year_edges, day[0], side="right")]].cumsum()
+        begun = day[np.searchsorted(first_year, FEW_TAGS * first_year[-1])]
+        cuts = {int(day[0]), int(begun if begun >= day[0] + _SHORTEST_STEP else day[0]), self.end, *self.edges.tolist()}
         for first, stop in pairwise(np.searchsorted(day, self.year_edges).tolist()):
             if stop > first:
                 so_far = count[first:stop].cumsum()
@@ -112,7 +130,7 @@ class Days(Timeline):
 
     def _add_cuts(self, cuts: set[int], days: list[int], apart: int) -> None:
         for day in days:
-            if self.dated_periods[self.period_at(np.array(min(day, self.end - 1)))]:
+            if self.cut_periods[self.period_at(np.array(min(day, self.end - 1)))]:
                 cuts.update([day] if cuts.isdisjoint(range(day - apart + 1, day + apart)) else [])
 
     def _cut_segments(self, marks: Floats) -> None:

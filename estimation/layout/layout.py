@@ -11,10 +11,10 @@ from estimation.layout import arrays
 from estimation.layout.arrays import ONE, UNKNOWN, ZERO, Scales, Strata, Terms
 from estimation.layout.calendar import Calendar
 from estimation.layout.contexts import APPLIES_TO, Contexts, Role
-from estimation.layout.days import Days, why_dates_are_unused
+from estimation.layout.days import UNSEEN, Days, why_dates_are_unused
 from estimation.layout.pools import Nodes, Rates
 from estimation.layout.rules import Resolver
-from estimation.layout.season import EstimatedSeason, KnownSeason, Season
+from estimation.layout.season import EstimatedSeason, KnownSeason, Season, without_dates
 from estimation.layout.slots import Coefficient, Slot, Slots
 from estimation.layout.suitability import unsuitable
 from estimation.layout.table import Table
@@ -44,7 +44,7 @@ class Layout:
         _refuse(list(unsuitable(study, model, dimensions)))
         self.calendar = Calendar(study, model)
         unused = why_dates_are_unused(study, model) if study.dated else None
-        if study.dated and purpose == "periods":
+        if study.dated and purpose == "no_dates":
             unused = unused or "Another of the models cannot use them"
         self.timeline = (Days if study.dated and not unused else Timeline)(study, model, self.calendar, purpose)
         self.days = self.timeline if isinstance(self.timeline, Days) else None
@@ -147,11 +147,15 @@ class Layout:
 
     def _season(self, resolver: Resolver, cells: Table, purpose: Purpose) -> Season:
         assert self.days
-        rule = self.model.season_rule
-        if purpose == "truth" or (rule and rule.fixed) or not self.days.dated_periods.any():
+        rule, undated = self.model.season_rule, without_dates(self.study) & (not self.days.drawn)
+        with_returns = (
+            np.bincount(self.study.recovery_columns.channel, self.study.recovery_columns.recovered, self.channels) > 0
+        )
+        if purpose == "truth" or (rule and rule.fixed) or not (self.days.drawn or (with_returns & ~undated).any()):
             return KnownSeason(self.days, cells, (rule and rule.fixed) or self.study.season)
         fished = np.tile(self.contexts.role == Role.FISHED, self.channels)
-        return EstimatedSeason(self.days, self.study, cells, fished, rule.by if rule else None, resolver)
+        dated = ~undated.repeat(len(self.contexts.role))
+        return EstimatedSeason(self.days, self.study, cells, fished, dated, rule.by if rule else None, resolver)
 
     def _rates(self, cells: Table) -> Rates:
         role, channels, given = self.contexts.role, self.channels, self.context_slots
@@ -251,6 +255,13 @@ class Layout:
                 "period. For a year whose returns were not collected, fix reporting at 0."
             )
             yield Notice(code="missing_years", message=message)
+        days, periods = self.days, [self.calendar.position[str(row.period)] for row in self.study.catches]
+        if days and len(self.abundance) and days.edges[max(periods) + 1] - days.end > UNSEEN * 365:
+            message = (
+                f"The study ends on {self.study.ends}, but each catch is taken to be that of its whole period. Leave "
+                "out the catches of a period that is not over."
+            )
+            yield Notice(code="catch_after_ends", message=message)
         if dates_unused:
             message = (
                 f"{dates_unused}, so the dates are not used. Every tag counts as let go at its period's start, and "

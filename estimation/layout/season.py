@@ -20,6 +20,14 @@ from estimation.spec.study import Study
 
 # Beyond this many, the shares of the seasons in the middle of a study are taken as known.
 _MOST_SHARES = 1000
+_LEAST_DATED = 20
+
+
+def without_dates(study: Study) -> Bools:
+    """For each channel, whether its returns lack dates, but for too few to show a season."""
+    rows, channels = study.recovery_columns, len(study.fates) * max(len(study.components), 1)
+    dated, every = (np.bincount(rows.channel, rows.recovered * mine, channels) for mine in (rows.day > 0, True))
+    return np.asarray(dated < np.minimum(every / 2, _LEAST_DATED))
 
 
 class Season:
@@ -87,7 +95,14 @@ class EstimatedSeason(Season):
     source = "estimated"
 
     def __init__(
-        self, days: Days, study: Study, cells: Table, fished: Bools, by: Sequence[Split] | None, resolver: Resolver
+        self,
+        days: Days,
+        study: Study,
+        cells: Table,
+        fished: Bools,
+        dated: Bools,
+        by: Sequence[Split] | None,
+        resolver: Resolver,
     ) -> None:
         super().__init__(days)
         if by is None:
@@ -100,9 +115,16 @@ class EstimatedSeason(Season):
         self.level = np.unique(np.maximum.accumulate(by_year), return_inverse=True)[1]
         first_cells = self._set_rows(list(levels.values()), cells)
         self._cut(np.unique(year[fished]))
+        self.dated = np.bincount(self.row, dated) > 0
+        """The rows that have returns to follow. The others keep the `given` season, or else an even one."""
+        self.given: Floats | None = None
+        """By row and day, the study's own season."""
+        if study.season and not days.drawn:
+            known = KnownSeason(days, cells, study.season)
+            self.given = known.effort[known.row[first_cells]]
 
         used = np.zeros((len(first_cells), self.level[-1] + 1), bool)
-        used[self.row[fished], self.level[year[fished]]] = True
+        used[self.row[fished], self.level[year[fished]]] = self.dated[self.row[fished]]
         self.shares: list[tuple[int, int, int]] = []
         """The slot, row and bin of each estimated share."""
         self.totals: list[int] = []

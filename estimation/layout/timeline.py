@@ -9,8 +9,9 @@ from estimation.layout.calendar import Calendar
 from estimation.spec.model import Model
 from estimation.spec.study import Study
 
-Purpose = Literal["fit", "periods", "replicates", "truth"]
-"""A fit; one that leaves the dates aside; fits to dated recoveries still to be drawn; or drawing them."""
+Purpose = Literal["fit", "whole_periods", "no_dates", "replicates", "truth"]
+"""A fit; one that must count recoveries by period; one that leaves the dates aside; fits to dated recoveries that are
+still to be drawn; or drawing them."""
 
 
 class Timeline:

@@ -2,19 +2,23 @@
 
 import numpy as np
 
+from estimation.arrays import Ints
 from estimation.errors import Fault, InvalidInput
 from estimation.simulation.options import Costs
 from estimation.simulation.results import Cost
 from estimation.simulation.scenarios import OBSERVED, is_reward
 from estimation.simulation.truth import Truth
 
+# In days, within one trip.
+_LONGEST_BREAK = 14
+
 
 def cost_of(truth: Truth, costs: Costs) -> Cost:
-    """A trip is a period with releases. Rewards are paid on the expected returns."""
+    """Rewards are paid on the expected returns."""
     layout, study = truth.layout, truth.layout.study
     reward = np.array([is_reward(study.releases[n]) for n in layout.contexts.releases.source])
     returns = layout.released * truth.sampler.chances[:, :-1].sum(axis=1)
-    trips, years = len(np.unique(layout.contexts.start)), len(np.unique(layout.calendar.year))
+    trips, years = int(_trips(truth).max()) + 1, len(np.unique(layout.calendar.year))
     days = _vessel_days(truth, costs) if costs.catch_rates else None
     parts = {
         "tags": costs.per_tag * layout.released.sum(),
@@ -30,15 +34,25 @@ def cost_of(truth: Truth, costs: Costs) -> Cost:
     return Cost(total=sum(parts.values()), parts=parts, tags=layout.released.sum(), trips=trips, vessel_days=days)
 
 
+def _trips(truth: Truth) -> Ints:
+    """Each release's trip, which is its period, or with dates a run of tagging days within it."""
+    layout = truth.layout
+    dates = (layout.study.releases[n].date for n in layout.contexts.releases.source)
+    day, period = np.array([date.toordinal() if date else 0 for date in dates]), layout.contexts.start
+    order, trip = np.lexsort([day, period]), np.zeros_like(period)
+    trip[order[1:]] = ((np.diff(period[order]) > 0) | (np.diff(day[order]) > _LONGEST_BREAK)).cumsum()
+    return trip
+
+
 def _vessel_days(truth: Truth, costs: Costs) -> int:
     """Releases under one catch rate share it; those under different ones are caught side by side."""
-    contexts, periods = truth.layout.contexts, len(truth.layout.calendar)
-    left, days = np.ones(len(contexts.releases), bool), np.zeros(periods)
+    contexts, trip = truth.layout.contexts, _trips(truth)
+    left, days = np.ones(len(contexts.releases), bool), np.zeros(trip.max() + 1)
     for n, rate in enumerate(costs.catch_rates):
         if faults := list(contexts.dimensions.check(rate.where, ("costs", "catch_rates", n, "where"))):
             raise InvalidInput(faults)
         mine = left & contexts.releases.matches(rate.where)
-        days = np.maximum(days, np.bincount(contexts.start, truth.layout.released * mine, periods) / rate.per_day)
+        days = np.maximum(days, np.bincount(trip, truth.layout.released * mine) / rate.per_day)
         left &= ~mine
     if left.any():
         release = contexts.releases.point(

@@ -136,8 +136,8 @@ def refusal(faults: Iterable[Fault]) -> ValidationError:
 
 
 @contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Rows hold no cycles, yet looking for some among them took half of the time of reading a large study."""
+def without_collecting() -> Iterator[None]:
+    """For work that makes many objects and little garbage, such as reading a study, where looking for it takes long."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -156,7 +156,7 @@ class Spec(BaseModel):
     def parse(cls, data: "Self | Mapping[str, Any]", *place: str | int) -> Self:
         """Check JSON-like data. Raises `InvalidInput`, with paths that start at `place`."""
         try:
-            with _without_collecting():
+            with without_collecting():
                 return data if isinstance(data, cls) else cls.model_validate(data)
         except ValidationError as error:
             raise InvalidInput(located(error.errors(), data)).moved((), place) from None
@@ -179,7 +179,7 @@ class Document(Spec):
     @cached_property
     def digest(self) -> str:
         """SHA-256 of the RFC 8785 form. Defaults are left out, so new optional fields change no digest."""
-        with _without_collecting():
+        with without_collecting():
             text = canonical(
                 {"format": self.format, **self.model_dump(mode="json", by_alias=True, exclude_defaults=True)}
             )

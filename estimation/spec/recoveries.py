@@ -23,8 +23,8 @@ class RecoveryColumns:
 
     release: Ints
     period: Ints
-    fate: Ints
-    component: Ints
+    channel: Ints
+    """Fates by components."""
     day: Ints
     """The date's ordinal, or 0."""
     recovered: Floats
@@ -38,11 +38,12 @@ class RecoveryColumns:
             codes = {value: code(value) for value in set(column)}
             return np.fromiter(map(codes.__getitem__, column), np.intp, len(rows))
 
+        fate = coded("fate", _place_among(study.fates, unnamed=len(study.fates) == 1))
+        component = coded("component", _place_among(study.components, unnamed=not study.components))
         return cls(
             coded("release", _place_among(release.id for release in study.releases)),
             coded("period", _place_among(label for label, _ in study.calendar)),
-            coded("fate", _place_among(study.fates, unnamed=len(study.fates) == 1)),
-            coded("component", _place_among(study.components, unnamed=not study.components)),
+            np.where((fate < 0) | (component < 0), -1, fate * max(len(study.components), 1) + component),
             coded("date", lambda day: date.toordinal(day) if day else 0),
             np.fromiter(map(itemgetter("count"), rows), float, len(rows)),
         )

@@ -85,7 +85,7 @@ class StudyChecks:
         start = {str(row.id): self.position.get(str(row.period), 0) for row in self.study.releases}
         columns = self.study.recovery_columns
         starts = np.array([self.position.get(str(row.period), 0) for row in self.study.releases] + [0])
-        unknown = np.min([columns.release, columns.fate, columns.component], axis=0) < 0
+        unknown = (columns.release < 0) | (columns.channel < 0)
         for n, row in self._rows("recoveries", unknown | (columns.period < starts[columns.release])):
             release, period = str(row.release), self.position.get(str(row.period))
             if release not in start and release not in self.unsound_releases:

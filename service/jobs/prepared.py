@@ -3,11 +3,12 @@
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
-from estimation import FitResult, Model, Study
-from estimation.fitting import Fitting, check_model, provenance
-from estimation.progress import Progress, ProgressCallback
+from estimation import Model, Study
+from estimation.fitting import check_model, fit_layout
+from estimation.progress import ProgressCallback
 from estimation.results import Result
 from estimation.spec.base import Spec
 from estimation.spec.options import InferenceOptions
@@ -31,13 +32,7 @@ def prepare_fit(study: Study, model: Model, **options: Any) -> Rest | None:
     cells = len(study.releases) * len(study.calendar) * layout.channels + len(study.recoveries)
     if cells > _MOST_CELLS or settings.replicates or settings.intervals != "wald":
         return None
-
-    def rest(progress: ProgressCallback) -> FitResult:
-        whole = Progress(progress)
-        found = Fitting(layout, settings, whole.part(0, 0.8)).report(settings.c_hat, whole.part(0.8, 1))
-        return FitResult(**dict(found), provenance=provenance(study, model, settings))
-
-    return rest
+    return partial(fit_layout, layout, settings)
 
 
 class Handover:
