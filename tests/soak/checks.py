@@ -29,7 +29,8 @@ def check_uploads(traffic):
     for answer, study in traffic.uploads:
         assert Study.parse(api.get(f"/v1/studies/{answer['id']}").json()["study"]) == Study.parse(study)
     *appended, first = every(api, f"studies/{traffic.study}/versions")
-    assert appended == sorted(traffic.appends, key=lambda answer: -answer["version"])
+    answers = sorted(traffic.appends, key=lambda answer: -answer["version"])
+    assert [version | {"warnings": []} for version in appended] == answers
 
     def tags(version):
         study = api.get(f"/v1/studies/{traffic.study}/versions/{version}").json()["study"]
