@@ -1,27 +1,28 @@
 """The layout: everything about a study and a model that does not change while fitting."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints, among
 from estimation.errors import Fault, InvalidInput
 from estimation.layout import arrays
-from estimation.layout.arrays import ONE, UNKNOWN, ZERO, Scales, Strata, Terms
+from estimation.layout.arrays import ONE, UNKNOWN, ZERO, Scales, Strata
 from estimation.layout.calendar import Calendar
 from estimation.layout.contexts import APPLIES_TO, Contexts, Role
-from estimation.layout.days import UNSEEN, Days, why_dates_are_unused
+from estimation.layout.days import Days, why_dates_are_unused
+from estimation.layout.notices import about_layout
 from estimation.layout.pools import Nodes, Rates
 from estimation.layout.rules import Resolver
 from estimation.layout.season import EstimatedSeason, KnownSeason, Season, without_dates
 from estimation.layout.slots import Coefficient, Slot, Slots
 from estimation.layout.suitability import unsuitable
 from estimation.layout.table import Table
+from estimation.layout.terms import other_terms
 from estimation.layout.timeline import Purpose, Timeline
 from estimation.limits import check_size, check_study_size
 from estimation.results import Notice
-from estimation.spec.dimensions import Dimensions, listed
+from estimation.spec.dimensions import Dimensions
 from estimation.spec.model import Model
 from estimation.spec.parameters import PARAMETERS
 from estimation.spec.selector import CHANNEL_DIMENSIONS
@@ -29,8 +30,6 @@ from estimation.spec.study import Study
 
 # An estimate that runs away is stopped this many units out, and reported as having no finite value.
 _CEILINGS = {"rate": 1e3, "size": 1e15, "link": 50.0, "season": 1e3}
-# A season's shares are held to a sum of 1 within this error, which is far below that of any F.
-_SEASON_TOTAL_SE = 1e-3
 
 
 class Layout:
@@ -84,10 +83,10 @@ class Layout:
         self.width = self.width_of(self.strata)
         self.measured = np.flatnonzero([c.measured is not None for c in self.slots.coefficients])
         """The columns that have an outside estimate."""
-        self.terms = self._terms()
+        self.terms = other_terms(self)
         self.partial = self._partial()
         """For each slot, whether it is an estimated F whose tags saw only part of its year or period."""
-        self.notices += self._notices(unused)
+        self.notices += about_layout(self, unused)
 
     def term(self, kind: int) -> tuple[Ints, Floats]:
         """The places and sizes of one kind of `terms`."""
@@ -148,10 +147,11 @@ class Layout:
     def _season(self, resolver: Resolver, cells: Table, purpose: Purpose) -> Season:
         assert self.days
         rule, undated = self.model.season_rule, without_dates(self.study) & (not self.days.drawn)
-        with_returns = (
-            np.bincount(self.study.recovery_columns.channel, self.study.recovery_columns.recovered, self.channels) > 0
+        shown = (
+            self.days.drawn
+            or self.study.recovery_columns.recovered[~undated[self.study.recovery_columns.channel]].any()
         )
-        if purpose == "truth" or (rule and rule.fixed) or not (self.days.drawn or (with_returns & ~undated).any()):
+        if purpose == "truth" or (rule and rule.fixed) or not shown:
             return KnownSeason(self.days, cells, (rule and rule.fixed) or self.study.season)
         fished = np.tile(self.contexts.role == Role.FISHED, self.channels)
         dated = ~undated.repeat(len(self.contexts.role))
@@ -210,68 +210,14 @@ class Layout:
         self.upper = np.where(np.isinf(self.natural_upper), highest, self.natural_upper)
         self.scales = Scales(self.unit, self.kind == "link", self.kind == "season")
 
-    def _terms(self) -> Terms:
-        study, links = self.study, self.slots.links
-        rows = [(arrays.BINOMIAL, slot, study.planted_tags[n].planted) for n, slot in enumerate(self.planted.tolist())]
-        for column in self.measured.tolist():
-            outside = self.slots.coefficients[column].measured
-            rows.append((arrays.NORMAL, int((links.columns[:, 0] == column).argmax()), outside.se if outside else 0))
-        components = [str(label) for label in study.components] or ["None"]
-        for catch, cohort in zip(study.catches, self.contexts.cohort_of_catch.tolist(), strict=False):
-            first = self.pools.first[len(self.nodes.total) + cohort]
-            node = first + (self.calendar.position[str(catch.period)] - self.nodes.period[first]) * self.nodes.states
-            channel = self.harvested.argmax() + components.index(str(catch.component))
-            rows.append((arrays.CATCH, node * self.channels + channel, catch.cv))
-        if isinstance(self.season, EstimatedSeason):
-            rows += [(arrays.SEASON_SHARE, slot, 1) for slot, _, _ in self.season.shares]
-            rows += [(arrays.SEASON_TOTAL, slot, _SEASON_TOTAL_SE) for slot in self.season.totals]
-        kind, place, size = np.array(rows, float).reshape(-1, 3).T
-        return Terms(kind.astype(np.intp), place.astype(np.intp), size.copy(), np.zeros(len(rows)))
-
     def _partial(self) -> Bools:
         partial = np.zeros(len(self.slots.slots), bool)
         if self.days:
             batch, period = np.nonzero(np.append(self.contexts.role == Role.FISHED, False)[self.contexts.tags])
             slots = self.rates.slots[self.contexts.tags[batch, period], : self.channels]
-            partial[
-                self.days.seen_in_part(batch.repeat(self.channels), period.repeat(self.channels), slots.ravel())
-            ] = True
+            batch, period = batch.repeat(self.channels), period.repeat(self.channels)
+            partial[self.days.seen_in_part(batch, period, slots.ravel())] = True
         return partial & (self.slots.links.terms > 0)
-
-    def _notices(self, dates_unused: str | None) -> Iterator[Notice]:
-        unused = {
-            "catches": (self.abundance, "Give 'abundance' a rule in an instantaneous model to use them."),
-            "planted_tags": (self.planted, "They inform 'reporting', which this family does not have."),
-        }
-        for table, (slots, advice) in unused.items():
-            if getattr(self.study, table) and not len(slots):
-                message = f"The study's {table.replace('_', ' ')} are not in the likelihood. {advice}"
-                yield Notice(code="unused_data", message=message)
-        if self.model.recruitment and self.contexts.recruited.all():
-            yield Notice(code="unused_rule", message="'recruitment' picks no release of this study. Check its 'where'.")
-        if missing := self.calendar.missing_years():
-            message = (
-                f"The calendar skips {listed(missing)}, so no time passes there and nothing dies. Give every year a "
-                "period. For a year whose returns were not collected, fix reporting at 0."
-            )
-            yield Notice(code="missing_years", message=message)
-        days, periods = self.days, [self.calendar.position[str(row.period)] for row in self.study.catches]
-        if days and len(self.abundance) and days.edges[max(periods) + 1] - days.end > UNSEEN * 365:
-            message = (
-                f"The study ends on {self.study.ends}, but each catch is taken to be that of its whole period. Leave "
-                "out the catches of a period that is not over."
-            )
-            yield Notice(code="catch_after_ends", message=message)
-        if dates_unused:
-            message = (
-                f"{dates_unused}, so the dates are not used. Every tag counts as let go at its period's start, and "
-                "the last period as whole; where that is far from true, so are the estimates. An instantaneous "
-                "model without 'season_length' uses the dates."
-            )
-            yield Notice(code="dates_unused", message=message)
-        elif self.model.season and not self.season:
-            message = "'season' has no effect, since the study has no dates or gives its own efforts."
-            yield Notice(code="unused_rule", message=message)
 
 
 def _refuse(faults: list[Fault]) -> None:

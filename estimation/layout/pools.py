@@ -46,7 +46,7 @@ class Nodes:
         dated = isinstance(timeline, Days)
         by_day = isinstance(timeline, Days) and timeline.by_day
         efforts = rates.row if by_day else rates.effort[rates.row].reshape(len(rates.row), -1)
-        self._first_context, self._kind = group_rows([*rates.slots.T, *efforts.T], len(rates.slots))
+        _, self._kind = group_rows([*rates.slots.T, *efforts.T], len(rates.slots))
 
         self._rows = rows = np.flatnonzero(timeline.kept)
         future = timeline.batch[rows]
@@ -88,6 +88,7 @@ class Nodes:
         stop = np.maximum(np.searchsorted(timeline.step_period, last[self._batch]), self.entry_step)
         if isinstance(timeline, Days):
             check_size("cells", int((stop - self.entry_step).sum()) * rates.row.shape[1], ("study", "releases"))
+        # One entry for each step of each pool. `segments` holds the first, the stop, and the place in `entering`.
         pool, step = expand(self.entry_step - self.mixes, stop)
         batch, early = self._batch[pool], step < self.entry_step[pool]
         period = np.where(early, contexts.start[batch], timeline.step_period[step])
@@ -97,6 +98,7 @@ class Nodes:
         context = np.column_stack([grid[batch, period] for grid in grids])
         recruited = contexts.recruited[batch, period]
 
+        # A cohort's steps are whole periods, which is what its catches are for.
         cohort, when = np.nonzero(acts[contexts.cohorts])
         if len(cohort):
             pool, period = np.append(pool, len(self.total) + cohort), np.append(period, when)
@@ -107,12 +109,14 @@ class Nodes:
         self.pool, self.period, self.step = (values.repeat(states) for values in (pool, period, step))
         self.first = np.searchsorted(self.pool, np.arange(len(self.total) + len(abundance) + 1))
 
+        # Those that recruit as the next step begins move from the second state to the first.
         size, moves = np.append(self.total, np.ones(len(abundance)))[:, None], np.ones((len(pool), 1))
         if states > 1:
             start, joins = recruited[self.first[:-1] // 2], ratio(np.diff(recruited, append=0), 1 - recruited)
             size = size * np.column_stack([start, 1 - start])
             moves = np.column_stack([moves, 0 * moves, joins, 1 - joins]).reshape(-1, 2)
 
+        # Nodes with the same rates over the same segments share a stratum.
         context, segments, early = context.ravel(), segments.repeat(states, axis=1), early.repeat(states)
         mixing = (np.append(contexts.role == Role.MIXING, False)[context]) | early
         mixing[1::2] &= states == 1

@@ -1,0 +1,49 @@
+"""Warnings about the parts of a study or a model that have no effect, or less than they seem to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from estimation.layout.days import UNSEEN
+from estimation.results import Notice
+from estimation.spec.dimensions import listed
+
+if TYPE_CHECKING:
+    from estimation.layout.layout import Layout
+
+
+def about_layout(layout: Layout, dates_unused: str | None) -> Iterator[Notice]:
+    unused = {
+        "catches": (layout.abundance, "Give 'abundance' a rule in an instantaneous model to use them."),
+        "planted_tags": (layout.planted, "They inform 'reporting', which this family does not have."),
+    }
+    for table, (slots, advice) in unused.items():
+        if getattr(layout.study, table) and not len(slots):
+            message = f"The study's {table.replace('_', ' ')} are not in the likelihood. {advice}"
+            yield Notice(code="unused_data", message=message)
+    if layout.model.recruitment and layout.contexts.recruited.all():
+        yield Notice(code="unused_rule", message="'recruitment' picks no release of this study. Check its 'where'.")
+    if missing := layout.calendar.missing_years():
+        message = (
+            f"The calendar skips {listed(missing)}, so no time passes there and nothing dies. Give every year a "
+            "period. For a year whose returns were not collected, fix reporting at 0."
+        )
+        yield Notice(code="missing_years", message=message)
+    days, periods = layout.days, [layout.calendar.position[str(row.period)] for row in layout.study.catches]
+    if days and len(layout.abundance) and days.edges[max(periods) + 1] - days.end > UNSEEN * 365:
+        message = (
+            f"The study ends on {layout.study.ends}, but each catch is taken to be that of its whole period. Leave "
+            "out the catches of a period that is not over."
+        )
+        yield Notice(code="catch_after_ends", message=message)
+    if dates_unused:
+        message = (
+            f"{dates_unused}, so the dates are not used. Every tag counts as let go at its period's start, and "
+            "the last period as whole; where that is far from true, so are the estimates. An instantaneous "
+            "model without 'season_length' uses the dates."
+        )
+        yield Notice(code="dates_unused", message=message)
+    elif layout.model.season and not layout.season:
+        message = "'season' has no effect, since the study has no dates or gives its own efforts."
+        yield Notice(code="unused_rule", message=message)
