@@ -57,9 +57,10 @@ def workers(_: tmb.R | None) -> Iterator[str]:
 
 
 def growth(_: tmb.R | None) -> Iterator[str]:
-    usual, years, tags = in_turn(*map(scaling.dated_timer, (1, 10, 1), (1, 1, 10)), rounds=5)
+    usual, years, tags, both = in_turn(*map(scaling.dated_timer, (1, 10, 1, 10), (1, 1, 10, 10)), rounds=5)
     yield longer("Dated tags: ten times the years", years, usual)
     yield longer("Dated tags: ten times the tags", tags, usual)
+    yield longer("Dated tags: ten times both, which makes 13 times the rows", both, usual)
     for work, (few, many) in (("releases", scaling.tenfold_releases()), ("replicates", scaling.tenfold_replicates())):
         yield longer(f"Ten times the {work}", many, few)
     for study in ("dated", "undated"):

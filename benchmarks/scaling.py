@@ -57,9 +57,9 @@ def tenfold_replicates() -> list[float]:
 
 
 def spring(years: int = 1, tags: int = 1) -> tuple[Json, Json]:
-    """120,000 tags with dates over six years, or so many times the years or the tags."""
+    """120,000 tags with dates over six years, or so many times the years, or the tags in all."""
     programme = PROGRAMMES["spring"]
-    programme = replace(programme, F=list(programme.F) * years, tags_a_year=programme.tags_a_year * tags)
+    programme = replace(programme, F=list(programme.F) * years, tags_a_year=programme.tags_a_year * tags // years)
     return draw(programme).study(), programme.model()
 
 
@@ -83,12 +83,21 @@ def first_and_later_start() -> list[float]:
         taken = []
         for _ in range(6):
             start = time.perf_counter()
-            subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": folder}, capture_output=True, check=True)
+            subprocess.run(
+                command,
+                env=os.environ | {"NUMBA_CACHE_DIR": folder, "PYTHONDONTWRITEBYTECODE": ""},
+                capture_output=True,
+                check=True,
+            )
             taken.append(time.perf_counter() - start)
     return [taken[0], sorted(taken[1:])[2]]
 
 
 if __name__ == "__main__":
-    if not (fit(*spring(years=10)) if sys.argv[1] == "dated" else fit(*large(2000))).converged:
+    if not (fit(*spring(10, 10)) if sys.argv[1] == "dated" else fit(*large(2000))).converged:
         sys.exit("The large fit did not converge")
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    # On Linux, ru_maxrss would include the peak of the process that started this one.
+    if (status := Path("/proc/self/status")).exists():
+        print(float(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3)
+    else:
+        print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)

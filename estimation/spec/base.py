@@ -32,7 +32,7 @@ LARGEST = 1e15
 _LABEL_LENGTH = 200
 _LABEL_RULE = f"Input should be text of 1 to {_LABEL_LENGTH} characters, without NUL, or a finite number"
 # Where Python's JSON may differ from RFC 8785: exponents, whole floats, and the order of rare keys.
-_UNUSUAL = [re.compile(rb"e(?<=\de)[-+]\d"), re.compile(rb"\.0[,\]}]"), re.compile(rb"[\xf0-\xf4]")]
+_UNUSUAL = [re.compile(rb"e(?<=\de)[-+]\d"), re.compile(rb"\.0(?![0-9])"), re.compile(rb"[\xf0-\xf4]")]
 
 
 def plain(number: float) -> int | float:
@@ -40,7 +40,7 @@ def plain(number: float) -> int | float:
     return int(number) if -LARGEST <= number <= LARGEST and not number % 1 else float(number)
 
 
-def canonical(content: dict[str, Any]) -> bytes:
+def canonical(content: Any) -> bytes:
     """The RFC 8785 form. The standard library writes it twenty times faster, for all but unusual content."""
     text = json.dumps(content, ensure_ascii=False, allow_nan=False, separators=(",", ":"), sort_keys=True).encode()
     possible = (b"e-" in text or b"e+" in text, True, not text.isascii())
@@ -180,10 +180,16 @@ class Document(Spec):
     def digest(self) -> str:
         """SHA-256 of the RFC 8785 form. Defaults are left out, so new optional fields change no digest."""
         with without_collecting():
-            text = canonical(
-                {"format": self.format, **self.model_dump(mode="json", by_alias=True, exclude_defaults=True)}
-            )
-        return "sha256:" + hashlib.sha256(text).hexdigest()
+            written = self._written()
+            content = self.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=set(written))
+            for name, value in {"format": self.format, **content}.items():
+                written[name] = canonical(value)
+        fields = b",".join(b'"%s":%s' % (name.encode(), text) for name, text in sorted(written.items()))
+        return "sha256:" + hashlib.sha256(b"{%s}" % fields).hexdigest()
+
+    def _written(self) -> dict[str, bytes]:
+        """The RFC 8785 form of any fields that have a quicker way to it."""
+        return {}
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         # Pydantic's own copy would skip the checks and keep the old digest.

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from json.encoder import encode_basestring
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from estimation.arrays import Floats, Ints
+from estimation.spec.base import canonical, plain
 
 if TYPE_CHECKING:
-    from estimation.spec.study import Study
+    from estimation.spec.study import Recovery, Study
 
 
 # Studies are compared by all that they hold, cached or not, which arrays would break.
@@ -52,3 +54,23 @@ class RecoveryColumns:
 def _place_among(labels: Iterable[object], *, unnamed: bool = False) -> Callable[[object], int]:
     places = {str(label): n for n, label in enumerate(labels)}
     return lambda label: unnamed - 1 if label is None else places.get(str(label), -1)
+
+
+def canonical_rows(recoveries: Sequence[Recovery]) -> bytes:
+    """Their RFC 8785 form, in which each distinct value of a field is written only once."""
+    rows, columns = list(map(vars, recoveries)), []
+    # The last field is `release`, which every row has.
+    *others, last = sorted(rows[0])
+    for field in (*others, last):
+        column, after = list(map(itemgetter(field), rows)), b"" if field == last else b","
+        texts = {value: b'"%s":%s%s' % (field.encode(), _scalar(value), after) for value in set(column) - {None}}
+        if texts:
+            columns.append(map({None: b"", **texts}.__getitem__, column))
+    return b"[{%s}]" % b"},{".join(map(b"".join, zip(*columns, strict=True)))
+
+
+def _scalar(value: str | float | date) -> bytes:
+    if isinstance(value, str | date):
+        return encode_basestring(str(value)).encode()
+    text = repr(plain(value))
+    return canonical(value) if "e" in text else text.encode()

@@ -22,7 +22,7 @@ from estimation.spec.base import (
     refusal,
 )
 from estimation.spec.dates import Day, SeasonWindow, YearStart, period_edges
-from estimation.spec.recoveries import RecoveryColumns
+from estimation.spec.recoveries import RecoveryColumns, canonical_rows
 from estimation.spec.selector import Point, Selector
 from estimation.spec.study_checks import StudyChecks
 
@@ -211,6 +211,9 @@ class Study(Document):
         if self.years:
             return [(year, year) for year in range(self.years.first, self.years.last + 1)]
         return [(period.id, period.year) for period in self.periods or ()]
+
+    def _written(self) -> dict[str, bytes]:
+        return {"recoveries": canonical_rows(self.recoveries)} if self.recoveries else {}
 
     @model_validator(mode="wrap")
     @classmethod

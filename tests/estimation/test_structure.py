@@ -1,12 +1,15 @@
 """Each kind of data and of rule recovers the values behind a study that is exactly as expected."""
 
+import hashlib
+import random
 from math import exp, hypot, log, sqrt
 
 import pytest
+import rfc8785
 from pytest import approx
 from scipy.special import expit
 
-from estimation import InvalidInput, fit, simulate_study
+from estimation import InvalidInput, Study, fit, simulate_study
 from tests.estimation.reference import Reference
 from tests.inputs import codes, instantaneous, matrix_study, row, small_study
 
@@ -259,3 +262,21 @@ def test_a_model_that_does_not_suit_is_refused_with_its_place(rules, pointer, wo
 
 def test_a_rule_that_matches_nothing_yet_is_a_warning():
     assert "unused_rule" in codes(fit(small_study(), instantaneous(M=[{"where": {"year": {"from": 2030}}}, {}])))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_digest_is_that_of_the_rfc_8785_form(seed):
+    pick = random.Random(seed)
+    labels = [
+        pick.choice([n, n + 0.5, 1e-7 * (n + 1), f'"{n}\\\n', f"é{n}\x7f", f"🐟{n}", f"{n}e-5"]) for n in range(6)
+    ]
+    recoveries = [
+        {"release": pick.choice(labels), "period": pick.choice([2020, "2020", 2020.0])}
+        | {"count": pick.choice([0, 1, 2.0, 0.1, 1e-5, 1e-7, 1e12 / 3])}
+        | pick.choice([{}, {"date": "2020-02-29"}, {"fate": "harvested"}])
+        for _ in range(pick.randint(0, 12))
+    ]
+    releases = [{"id": label, "period": 2020, "count": 1e15} for label in labels]
+    study = Study.parse({"years": {"first": 2020, "last": 2020}, "releases": releases, "recoveries": recoveries})
+    content = {"format": "study/1"} | study.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    assert study.digest == "sha256:" + hashlib.sha256(rfc8785.dumps(content)).hexdigest()
