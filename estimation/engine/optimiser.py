@@ -30,7 +30,7 @@ MOST_DAMPING = 1e8
 # A study with more values than this whose cells are all empty is sparse.
 FEW_ZEROS = 10
 # A search that takes more evaluations than this, or is of a sparse study, heeds the observed curvature too.
-_QUICK = 3
+_QUICK = 15
 _MEMORY = 3
 _SHORT_STEP = 1
 # A link flattens towards its ends, where Newton's step is wild. These are in the coefficient's units.
