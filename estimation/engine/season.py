@@ -21,7 +21,7 @@ from estimation.layout.days import FEW_TAGS, UNSEEN
 from estimation.layout.season import EstimatedSeason
 
 LEAST_WHOLE_YEARS = 3
-_SLIGHT = 2.0
+_SLIGHT, _ALONE = 2.0, 0.1
 # κ with none, one or two whole years: half a season's share is taken to vary by 0.29, 0.16 or 0.11 between years.
 _ASSUMED = (3.0, 10.0, 20.0)
 # Every day keeps this much of an even season, so that no return is ever impossible.
@@ -113,8 +113,11 @@ def shape_at(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> 
                 days = np.flatnonzero(season.span[year] == season.span[year, first_day])
                 like = levels[whole[row][levels][:, days].all(axis=1)]
                 counted, exposed = (values[row][[year, *like]][:, days] for values in (own, mine))
-                strength[row, year, days] = _strength(counted, exposed, usual[row, year, days], season.bin[year, days])
-                assumed |= len(like) < LEAST_WHOLE_YEARS and (~seen[row, year, days]).mean() > UNSEEN
+                kappa = _strength(counted, exposed, usual[row, year, days], season.bin[year, days])
+                measured, missed = len(like) >= LEAST_WHOLE_YEARS, (~seen[row, year, days]).mean() > UNSEEN
+                # A year that was seen throughout need not lean on years that are unlike each other.
+                strength[row, year, days] = _ALONE if measured and not missed and kappa < _ASSUMED[-1] else kappa
+                assumed |= missed and not measured
         share = shares((own + strength * usual) / (mine + strength))
         basis = np.where(partial, usual, share)
     return Shape(share, usual, strength, seen, assumed and given is None)
