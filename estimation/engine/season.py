@@ -21,7 +21,7 @@ from estimation.layout.days import FEW_TAGS, UNSEEN
 from estimation.layout.season import EstimatedSeason
 
 LEAST_WHOLE_YEARS = 3
-_SLIGHT, _ALONE = 2.0, 0.1
+_SLIGHT, _ALONE = 2.0, 0.25
 # κ with none, one or two whole years: half a season's share is taken to vary by 0.29, 0.16 or 0.11 between years.
 _ASSUMED = (3.0, 10.0, 20.0)
 # Every day keeps this much of an even season, so that no return is ever impossible.
@@ -115,8 +115,12 @@ def shape_at(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> 
                 counted, exposed = (values[row][[year, *like]][:, days] for values in (own, mine))
                 kappa = _strength(counted, exposed, usual[row, year, days], season.bin[year, days])
                 measured, missed = len(like) >= LEAST_WHOLE_YEARS, (~seen[row, year, days]).mean() > UNSEEN
-                # A year that was seen throughout need not lean on years that are unlike each other.
-                strength[row, year, days] = _ALONE if measured and not missed and kappa < _ASSUMED[-1] else kappa
+                strength[row, year, days] = kappa
+                if measured and not missed and kappa < _ASSUMED[-1]:
+                    # A year that was seen throughout need not lean on years that disagree, except on days
+                    # with so few tags at large that one return would multiply its F.
+                    thin = np.maximum.reduceat(mine[row].ravel(), season.bin_starts)[season.bin[year, days]] < _SLIGHT
+                    strength[row, year, days] = np.where(thin, _ASSUMED[-1], _ALONE)
                 assumed |= missed and not measured
         share = shares((own + strength * usual) / (mine + strength))
         basis = np.where(partial, usual, share)
