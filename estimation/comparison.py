@@ -167,8 +167,12 @@ def _c_hat(settings: ComparisonOptions, criterion: Criterion, fittings: list[Fit
     return max(general.estimated_c_hat, 1.0)
 
 
+def _all_parameters(fit: Fit) -> int:
+    return fit.parameter_count + fit.season_parameter_count
+
+
 def _scores(fit: Fit, layout: Layout, c_hat: float) -> dict[str, Any]:
-    count = fit.parameter_count + fit.season_parameter_count
+    count = _all_parameters(fit)
     penalty = small_sample_penalty(count, layout)
     qaic = (fit.aic - 2 * count) / c_hat + 2 * count
     copied = {name: getattr(fit, name) for name in ("converged", "parameter_count", "log_likelihood", "aic", "aicc")}
@@ -196,13 +200,7 @@ def _ratio_test(pair: Pair, models: list[RankedModel], c_hat: float) -> RatioTes
     reduced, general = models[pair.reduced].fit, models[pair.general].fit
     if not (reduced and general and reduced.converged and general.converged):
         return RatioTest(**dict(pair), note="One of the two models has no maximum.")
-    df, gain = (
-        general.parameter_count
-        + general.season_parameter_count
-        - reduced.parameter_count
-        - reduced.season_parameter_count,
-        general.log_likelihood - reduced.log_likelihood,
-    )
+    df, gain = _all_parameters(general) - _all_parameters(reduced), general.log_likelihood - reduced.log_likelihood
     if df <= 0 or gain < -1e-4:
         note = "The general model must have more parameters and fit at least as well, so these are not nested."
         return RatioTest(**dict(pair), df=df, note=note)

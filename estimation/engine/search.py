@@ -72,11 +72,12 @@ def possible_start(likelihood: Likelihood, seen: Observations) -> Floats:
     theta[:, layout.scales.positive] = [c.start for c in layout.slots.coefficients if c.parameter == "season"]
     node, steps, fitted, _ = likelihood.counts.places
     row, later = expand(0 * steps, steps)
-    empty, no_catch, overdrawn = fitted & (seen.recovered[:, 0] > 0), np.ones(len(layout.term(CATCH)[0]), bool), True
+    returned, catch_cells = fitted & (seen.recovered[:, 0] > 0), layout.term(CATCH)[0]
+    empty, no_catch, overdrawn = returned, np.ones(len(catch_cells), bool), True
     for point in theta:
         at_large, cells, *_ = likelihood.inside(point).expected
         mean = np.bincount(row, cells[node[row] + later * layout.nodes.states, seen.channel[row]], len(node))
-        none, uncaught = fitted & (seen.recovered[:, 0] > 0) & (mean == 0), cells.ravel()[layout.term(CATCH)[0]] <= 0
+        none, uncaught = returned & (mean == 0), cells.ravel()[catch_cells] <= 0
         never = trials[0] - np.bincount(layout.nodes.pool, cells.sum(axis=1))[: trials.shape[1]]
         overfull = (never < -1e-10 * trials[0]) | ((never <= 0) & (never_seen[0] > 0))
         if not (none.any() or uncaught.any() or overfull.any() or (at_large < 0).any()):

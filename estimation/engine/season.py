@@ -104,8 +104,12 @@ def shape_at(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> 
         exposure = at_large * ratio(over_span(returns), over_span(at_large * basis))
         pooled = shares((returns.sum(axis=(0, 1)) + even) / (exposure.sum(axis=(0, 1)) + 1))
         pooled = np.where(season.dated[:, None, None], pooled, even) if given is None else given
-        others, mine = (values.sum(axis=1, keepdims=True) for values in (returns, exposure)), over_level(exposure)
-        usual = (next(others) - own + pooled).clip(0) / ((next(others) - mine).clip(0) + 1)
+        mine = over_level(exposure)
+        other_returns, other_exposure = (
+            returns.sum(axis=1, keepdims=True) - own,
+            exposure.sum(axis=1, keepdims=True) - mine,
+        )
+        usual = (other_returns + pooled).clip(0) / (other_exposure.clip(0) + 1)
         usual = (1 - _EVEN) * shares(usual + 1e-300) + _EVEN * even
         if number == _ROUNDS - 1:
             whole = ~partial & (mine > 0) & (over_span(own) > 0)

@@ -25,8 +25,15 @@ class Sums(NamedTuple):
     """(rows, 2): a year and a sum."""
 
 
+def slots_at(links: Links, theta: Floats) -> tuple[Floats, Floats]:
+    """Each slot's value, and its derivative by its linear predictor, as (slots, points)."""
+    value, slope = np.empty((2, len(theta), len(links.offset)))
+    _every_slot(links, np.ascontiguousarray(theta), value, slope)
+    return value.T, slope.T
+
+
 @compiled
-def every_slot(links: Links, theta: Floats, value: Floats, slope: Floats) -> None:
+def _every_slot(links: Links, theta: Floats, value: Floats, slope: Floats) -> None:
     for point in range(len(theta)):
         slot_values(links, theta[point], value[point], slope[point])
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from estimation.arrays import Bools, Floats, Ints
-from estimation.engine.values import every_slot
+from estimation.engine.values import slots_at
 from estimation.inference.uncertainty import VAGUE, Linearised, Uncertainty
 from estimation.layout.arrays import IDENTITY, LOG, LOGIT
 from estimation.layout.layout import Layout
@@ -130,10 +130,9 @@ class ParameterValues(Quantities):
 
     def __call__(self, theta: Floats) -> Linearised:
         links, rows = self._slots.links, self._slots.reported
-        value, slope = np.empty((2, len(theta), len(links.offset)))
-        every_slot(links, np.ascontiguousarray(theta), value, slope)
+        value, slope = slots_at(links, theta)
         weights, columns = links.weights[rows, : self._width].T, links.columns[rows, : self._width].T
-        return Linearised(value.T[rows], weights[:, :, None] * slope.T[rows], columns)
+        return Linearised(value[rows], weights[:, :, None] * slope[rows], columns)
 
 
 class CoefficientValues(Quantities):

@@ -6,7 +6,7 @@ from scipy.special import chdtrc, gammaln, xlogy
 from estimation.arrays import Floats, add_rows, ratio
 from estimation.engine.data import Observations
 from estimation.engine.likelihood import Likelihood
-from estimation.engine.values import every_slot
+from estimation.engine.values import slots_at
 from estimation.layout.arrays import BINOMIAL, CATCH, NORMAL, UNDATED
 from estimation.results import AuxiliaryCell, Cell, ChiSquare
 
@@ -121,9 +121,7 @@ class Residuals:
         layout, observed = self.layout, self.likelihood.counts.observed
         rows = {"measured": (observed(NORMAL), theta.T[layout.measured], layout.term(NORMAL)[1][:, None])}
         if len(layout.planted):
-            value, slope = np.empty((2, len(theta), len(layout.slots.slots)))
-            every_slot(layout.slots.links, theta, value, slope)
-            rate: Floats = value.T[layout.planted]
+            rate = slots_at(layout.slots.links, theta)[0][layout.planted]
             mean: Floats = layout.term(BINOMIAL)[1][:, None] * rate
             rows["planted_tags"] = observed(BINOMIAL), mean, np.sqrt(mean * (1 - rate))
         if len(layout.abundance):

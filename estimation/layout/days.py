@@ -8,7 +8,7 @@ import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints, group_rows, ratio
 from estimation.layout.timeline import Purpose, Timeline
-from estimation.spec.dates import year_begins
+from estimation.spec.dates import gives_effort, release_days, year_begins
 from estimation.spec.model import Model
 from estimation.spec.study import Study
 
@@ -42,7 +42,7 @@ class Days(Timeline):
         self.by_period = "period" in model.dimensions("F", "selectivity")
         """F is then a rate for its own period, within which the season only shares it out."""
 
-        day = np.array([release.date.toordinal() if release.date else 0 for release in study.releases])
+        day = release_days(study)
         self.entry: Floats = np.where(day > 0, day - self.origin + 0.5, self.edges[self.start])
         """When each release is first fitted."""
         if model.mixing_days:
@@ -162,17 +162,13 @@ class Days(Timeline):
         return np.maximum(np.searchsorted(self.times, time), self.period_segments[self.period_at(time)])
 
 
-def gives_effort(study: Study) -> bool:
-    return any(segment.effort is not None for period in study.periods or () for segment in period.segments)
-
-
 def why_dates_are_unused(study: Study, model: Model) -> str | None:
     if model.family != "instantaneous":
         return f"The {model.family} family has no time within a period"
     if model.season_length != 1:
         edges, rows = np.array(study.period_edges), study.recovery_columns
         closes = (edges[:-1] + model.season_length * np.diff(edges))[rows.period]
-        released = np.array([row.date.toordinal() + 0.5 if row.date else 0 for row in study.releases])[rows.release]
+        released = release_days(study)[rows.release] + 0.5
         stray, impossible = rows.recovered[rows.day > closes], rows.recovered[released >= closes]
         if stray.sum() > _STRAY * rows.recovered.sum() or impossible.any():
             return "Tags came back on days that 'season_length' says are closed"

@@ -8,6 +8,7 @@ from estimation.simulation.options import Costs
 from estimation.simulation.results import Cost
 from estimation.simulation.scenarios import OBSERVED, is_reward
 from estimation.simulation.truth import Truth
+from estimation.spec.dates import release_days
 
 # In days, within one trip.
 _LONGEST_BREAK = 14
@@ -37,8 +38,7 @@ def cost_of(truth: Truth, costs: Costs) -> Cost:
 def _trips(truth: Truth) -> Ints:
     """Each release's trip, which is its period, or with dates a run of tagging days within it."""
     layout = truth.layout
-    dates = (layout.study.releases[n].date for n in layout.contexts.releases.source)
-    day, period = np.array([date.toordinal() if date else 0 for date in dates]), layout.contexts.start
+    day, period = release_days(layout.study)[layout.contexts.releases.source], layout.contexts.start
     order, trip = np.lexsort([day, period]), np.zeros_like(period)
     trip[order[1:]] = ((np.diff(period[order]) > 0) | (np.diff(day[order]) > _LONGEST_BREAK)).cumsum()
     return trip

@@ -64,6 +64,19 @@ def _years_on(day: str | None, years: int) -> str | None:
     return day and f"{int(day[:4]) + years:04}{day[4:].replace('-02-29', '-02-28')}"
 
 
+def _moved(row: Row, period: str, calendar: Study) -> Row:
+    """A release in another period, at the same time of the year or else as far into that period."""
+    if not row.get("date"):
+        return row | {"period": period}
+    ids, edges = [str(label) for label, _ in calendar.calendar], calendar.period_edges
+    old, new = ids.index(str(row["period"])), ids.index(period)
+    day = date.fromisoformat(_years_on(row["date"], calendar.calendar[new][1] - calendar.calendar[old][1]) or "")
+    if not edges[new] <= day.toordinal() < edges[new + 1]:
+        into = date.fromisoformat(row["date"]).toordinal() - edges[old]
+        day = date.fromordinal(min(edges[new] + into, edges[new + 1] - 1))
+    return row | {"period": period, "date": day.isoformat()}
+
+
 class _Impossible(Exception):
     pass
 
@@ -132,8 +145,9 @@ class _Draft:
         if count > len(years):
             raise _Impossible(f"The study lasts only {len(years)} years")
         last = max((n for n, periods in enumerate(years) if self._made_in(periods)), default=0)
+        calendar = self._calendar()
         added = [
-            self._moved(row, later[min(years[last].index(str(row["period"])), len(later) - 1)])
+            _moved(row, later[min(years[last].index(str(row["period"])), len(later) - 1)], calendar)
             for later in years[last + 1 : count]
             for row in self._made_in(years[last])
         ]
@@ -246,19 +260,11 @@ class _Draft:
             batches[repr((str(row["period"]), row.get("age"), traits)) if row.get("date") else n].append(row)
         return list(batches.values())
 
-    def _moved(self, row: Row, period: str) -> Row:
-        """A release in another period, at the same time of the year or else as far into that period."""
-        if not row.get("date"):
-            return row | {"period": period}
-        bare = {"releases": [{"id": 1, "period": period, "count": 1}]}
-        calendar = Study.parse({key: self.design[key] for key in self.design.keys() & _CALENDAR} | bare)
-        ids, edges = [str(label) for label, _ in calendar.calendar], calendar.period_edges
-        old, new = ids.index(str(row["period"])), ids.index(period)
-        day = date.fromisoformat(_years_on(row["date"], calendar.calendar[new][1] - calendar.calendar[old][1]) or "")
-        if not edges[new] <= day.toordinal() < edges[new + 1]:
-            into = date.fromisoformat(row["date"]).toordinal() - edges[old]
-            day = date.fromordinal(min(edges[new] + into, edges[new + 1] - 1))
-        return row | {"period": period, "date": day.isoformat()}
+    def _calendar(self) -> Study:
+        """The design's periods, with their days."""
+        first = next(iter(self.periods_by_year().values()))[0]
+        bare = {"releases": [{"id": 1, "period": first, "count": 1}]}
+        return Study.parse({key: self.design[key] for key in self.design.keys() & _CALENDAR} | bare)
 
     def _made_in(self, periods: Iterable[str]) -> list[Row]:
         wanted = set(periods)

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Annotated
 
+import numpy as np
 from pydantic import AfterValidator, Field, GetPydanticSchema, WithJsonSchema
 from pydantic_core import core_schema
 
+from estimation.arrays import Ints
 from estimation.errors import Fault
 from estimation.spec.base import Amount, Spec
 from estimation.spec.selector import Selector
@@ -69,6 +71,15 @@ class SeasonWindow(Spec):
     """Of each of its days."""
     where: Selector = {}
     """For the cells that they pick, windows with a `where` replace those without."""
+
+
+def gives_effort(study: Study) -> bool:
+    return any(segment.effort is not None for period in study.periods or () for segment in period.segments)
+
+
+def release_days(study: Study) -> Ints:
+    """The number of each release's day, or 0."""
+    return np.array([release.date.toordinal() if release.date else 0 for release in study.releases], np.intp)
 
 
 def year_begins(study: Study, year: int) -> date:

@@ -12,7 +12,7 @@ import numpy as np
 from estimation.arrays import Bools
 from estimation.errors import Fault, Path
 from estimation.spec.base import plain
-from estimation.spec.dates import calendar_faults
+from estimation.spec.dates import calendar_faults, gives_effort
 from estimation.spec.dimensions import Dimensions
 from estimation.spec.selector import BUILT_IN_DIMENSIONS
 
@@ -128,7 +128,7 @@ class StudyChecks:
         ends, anywhere = study.ends or date.max, (date.min, date.max)
         if ends < days[0]:
             yield Fault(("ends",), f"The study ends on {ends}, before its first period begins on {days[0]}")
-        if study.season and any(s.effort is not None for period in study.periods or () for s in period.segments):
+        if study.season and gives_effort(study):
             yield Fault(("season",), "The periods' efforts say when the fishing happens; give them or a season")
 
         def outside(place: Path, row: Any) -> Fault:

@@ -71,17 +71,26 @@ class Reference:
         reported = tagged and fished
         return left, [p * value("reporting", c) if reported else p for p, c in zip(caught, cells, strict=True)]
 
-    def chances(self, release):
-        """By (period, fate, component). A pre-recruit release is a mixture over its year of recruitment."""
+    def lives(self, release):
+        """A pre-recruit release is a mixture over its year of recruitment.
+
+        For each part: its share of the tags that are kept at first, and its periods with whether it is fished in them.
+        """
         steps = list(self.cells(release))
         recruitment, waits = self.model.get("recruitment"), {0: 1}
         if recruitment and covers(recruitment["where"], steps[0][1]):
             waits = {wait: share for wait, share in enumerate(recruitment["fractions"], 1) if share}
-        chances = Counter()
+        fitted = steps[: self.model.get("max_at_large", len(steps)) + 1]
         for wait, share in waits.items():
-            left = share * self.value("retention", steps[0][1])
-            for period, cell in steps[: self.model.get("max_at_large", len(steps)) + 1]:
-                survival, caught = self.through_period(period, cell, cell["year"] - cell["release_year"] >= wait)
+            periods = [(period, cell, cell["year"] - cell["release_year"] >= wait) for period, cell in fitted]
+            yield share * self.value("retention", steps[0][1]), periods
+
+    def chances(self, release):
+        """By (period, fate, component)."""
+        chances = Counter()
+        for left, periods in self.lives(release):
+            for period, cell, fished in periods:
+                survival, caught = self.through_period(period, cell, fished)
                 for channel, chance in zip(self.channels, caught, strict=True):
                     chances[period["id"], *channel] += left * chance
                 left *= survival
@@ -148,16 +157,12 @@ class DailyReference(Reference):
 
     def chances_by_day(self, release):
         """By (period, day, fate, component)."""
-        steps, ends = list(self.cells(release)), date.fromisoformat(self.study.get("ends", "9999-01-01"))
+        ends = date.fromisoformat(self.study.get("ends", "9999-01-01"))
         released = date.fromisoformat(release["date"]) if "date" in release else None
-        recruitment, waits = self.model.get("recruitment"), {0: 1}
-        if recruitment and covers(recruitment["where"], steps[0][1]):
-            waits = {wait: share for wait, share in enumerate(recruitment["fractions"], 1) if share}
         chances = Counter()
-        for wait, share in waits.items():
-            left = share * self.value("retention", steps[0][1])
-            for period, cell in steps[: self.model.get("max_at_large", len(steps)) + 1]:
-                days, fished = self.days(period["year"]), cell["year"] - cell["release_year"] >= wait
+        for left, periods in self.lives(release):
+            for period, cell, fished in periods:
+                days = self.days(period["year"])
                 cells = [cell | {"fate": fate, "component": component} for fate, component in self.channels]
                 rates = [self.value("F", c) * self.value("selectivity", c) if fished else 0 for c in cells]
                 reporting = [self.value("reporting", c) if fished else 0 for c in cells]
