@@ -3,8 +3,8 @@
 from dataclasses import fields
 
 from estimation import Limits, set_limits
-from service.imports import ImportLimits
 from service.settings import Settings
+from tagreturn.readers import ImportLimits
 
 
 def limit_engine(settings: Settings) -> None:

@@ -1,6 +1,6 @@
 """Ordinary tagging programmes with known rates. `draw(programme, seed)` gives their `.files()` and `.study()`."""
 
-from service.programmes import ALL_YEAR, Programme, draw
+from tagreturn.programmes import ALL_YEAR, Programme, draw
 
 __all__ = ["ALL_YEAR", "PROGRAMMES", "Programme", "draw"]
 

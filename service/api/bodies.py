@@ -13,9 +13,9 @@ from starlette.datastructures import Headers
 
 from service.api.uploads import read_body
 from service.errors import TooLarge
-from service.json_text import decode_json
 from service.settings import Settings
-from service.validation import check_shape, validated
+from tagreturn.json_text import decode_json
+from tagreturn.validation import check_shape, validated
 
 # Up to this, checking a body is quicker than handing it to a thread.
 _TINY_BYTES = 2000

@@ -10,12 +10,12 @@ from fastapi.responses import PlainTextResponse
 from estimation import Fault, InvalidInput, Study
 from estimation.spec.base import Name
 from service.api.dependencies import Agency, Shared, new_router
+from service.api.forms import form_parts
 from service.api.problems import Cause, problem
 from service.api.uploads import read_body
-from service.imports import Imported, ImportLimits, ImportOptions, UploadedFile, import_files, to_mark_inp
-from service.imports.forms import form_parts
 from service.limits import import_limits
 from service.store import documents
+from tagreturn.readers import Imported, ImportLimits, ImportOptions, UploadedFile, import_files, to_mark_inp
 
 router = new_router("imports")
 

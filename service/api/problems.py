@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 from estimation import Fault, InvalidInput
 from service.errors import Refusal, StorageFull, TooLarge
 from service.store.database import UNAVAILABLE, is_full
-from service.validation import MOST_FAULTS
+from tagreturn.validation import MOST_FAULTS
 
 MEDIA_TYPE = "application/problem+json"
 

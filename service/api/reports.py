@@ -7,13 +7,14 @@ from fastapi import Depends, Query, Request, Response
 from fastapi.responses import HTMLResponse
 from pydantic import BaseModel
 
+from service import report_subjects
 from service.api.dependencies import Agency, Shared, new_router
 from service.api.problems import documented
 from service.errors import NotFound
-from service.reports import page, stored
-from service.reports.building import build, completed
-from service.reports.parts import Subject
-from service.reports.tables import flat_tables
+from tagreturn.reports import page
+from tagreturn.reports.building import build, completed
+from tagreturn.reports.parts import Subject
+from tagreturn.reports.tables import flat_tables
 
 router = new_router("reports")
 
@@ -51,7 +52,7 @@ class PlotLinks(BaseModel):
 
 def _job(id: str, context: Shared, agency: Agency) -> Subject:
     with context.database.read() as db:
-        return stored.of_job(db, agency, id)
+        return report_subjects.of_job(db, agency, id)
 
 
 def _assessment(
@@ -61,7 +62,7 @@ def _assessment(
     limit: Annotated[int, Query(ge=1, le=1000, description="How many of the newest runs to cover.")] = 50,
 ) -> Subject:
     with context.database.read() as db:
-        return stored.of_assessment(db, agency, id, limit)
+        return report_subjects.of_assessment(db, agency, id, limit)
 
 
 def _missing(what: str, names: Iterable[str]) -> NotFound:

@@ -13,7 +13,7 @@ from service.jobs.inputs import pin
 from service.jobs.requests import DrawRequest
 from service.store import documents
 from service.store.documents import Prepared, Version
-from service.validation import check_rows
+from tagreturn.validation import check_rows
 
 router = new_router("studies")
 

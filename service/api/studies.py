@@ -22,7 +22,7 @@ from service.store.documents import Prepared, Version
 from service.studies import differences
 from service.studies.appending import TABLES, Addition, appended
 from service.studies.differences import StudyDiff
-from service.validation import check_rows
+from tagreturn.validation import check_rows
 
 router = new_router("studies")
 # Appends to one study take turns here, so that none is worked out twice while it holds the database's lock.

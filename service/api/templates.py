@@ -10,8 +10,8 @@ from pydantic import BaseModel
 from estimation import InvalidInput, Model
 from service.api.dependencies import Agency, new_router
 from service.errors import NotFound
-from service.templates import TEMPLATES
-from service.templates.template import ModelTemplate
+from tagreturn.templates import TEMPLATES
+from tagreturn.templates.template import ModelTemplate
 
 router = new_router("templates")
 

@@ -16,7 +16,7 @@ from service.jobs.failures import JobError
 from service.jobs.kinds import KINDS, Chunked, Kind
 from service.jobs.references import inline_arguments
 from service.queues import Queue
-from service.validation import validated
+from tagreturn.validation import validated
 
 
 class RerunResult(Result):

@@ -31,8 +31,8 @@ def rerun(
     from service.bundles import rerunning
     from service.bundles.format import Bundle
     from service.cli.warming import warm_up_for
-    from service.json_text import decode_json
     from service.limits import limit_engine
+    from tagreturn.json_text import decode_json
 
     limit_engine(settings_from())
     try:

@@ -72,8 +72,8 @@ def _fitted(client: "httpx.Client", study: Json, model: Json, report: Path) -> J
 
 def _striped_bass(client: "httpx.Client", report: Path) -> None:
     from service.cli.tables import print_report
-    from service.reports.building import build
-    from service.reports.parts import Subject
+    from tagreturn.reports.building import build
+    from tagreturn.reports.parts import Subject
 
     study = json.loads((shipped("examples") / "studies/striped-bass.json").read_bytes())
     model = json.loads((shipped("examples") / "models/bass-ages.json").read_bytes())
@@ -82,9 +82,9 @@ def _striped_bass(client: "httpx.Client", report: Path) -> None:
 
 def _simulated_tags(client: "httpx.Client", folder: Path) -> None:
     from service.cli.tables import print_report
-    from service.programmes import ALL_YEAR, Programme, draw
-    from service.reports import parts, words
-    from service.templates import TEMPLATES
+    from tagreturn.programmes import ALL_YEAR, Programme, draw
+    from tagreturn.reports import parts, words
+    from tagreturn.templates import TEMPLATES
 
     programme = Programme([("03-01", "04-30", 1)], [*ALL_YEAR, ("05-01", "09-30", 3)], ends="2021-07-20")
     files = draw(programme).files()

@@ -17,7 +17,7 @@ class Exit(IntEnum):
 
 
 def end(code: Exit, *messages: str) -> NoReturn:
-    from service.reports.words import clean
+    from tagreturn.reports.words import clean
 
     for message in messages:
         # Not typer.echo, which writes past a live progress bar and onto its line.

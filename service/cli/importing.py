@@ -13,7 +13,7 @@ from service.cli.exits import Exit, end
 from service.cli.startup import settings_from
 
 if TYPE_CHECKING:
-    from service.imports import Imported
+    from tagreturn.readers import Imported
 
 commands = typer.Typer()
 
@@ -75,7 +75,7 @@ def import_study(
     ] = False,
 ) -> None:
     """Turn a spreadsheet, or a MARK, IRATE, Stock Synthesis or MULTIFAN-CL file, into a study."""
-    from service.imports import ImportOptions
+    from tagreturn.readers import ImportOptions
 
     imported = import_paths(files, {option: context.params[option] for option in ImportOptions.model_fields})
     if model_output:
@@ -96,7 +96,7 @@ def import_study(
 @commands.command("export-mark")
 def export_mark(files: _Files, output: _Output = None) -> None:
     """Write a study, or any file that can be imported, as recovery matrices in MARK's .inp format."""
-    from service.imports import to_mark_inp
+    from tagreturn.readers import to_mark_inp
 
     study = import_paths(files).study
     with _bad_input():
@@ -116,8 +116,8 @@ def import_paths(paths: Sequence[Path], options: Mapping[str, Any] | None = None
 
     `options` are fields of `ImportOptions`. Those that are None or empty count as not given.
     """
-    from service.imports import ImportOptions, UploadedFile, import_files
     from service.limits import import_limits, limit_engine
+    from tagreturn.readers import ImportOptions, UploadedFile, import_files
 
     limit_engine(settings := settings_from())
     limits, files = import_limits(settings), []
@@ -135,7 +135,7 @@ def import_paths(paths: Sequence[Path], options: Mapping[str, Any] | None = None
 
 def _with_flags(message: str) -> str:
     """Messages name an option as 'date_order'; here it is --date-order."""
-    from service.imports import ImportOptions
+    from tagreturn.readers import ImportOptions
 
     for name in ImportOptions.model_fields:
         message = message.replace(f"'{name}'", _flag(name))

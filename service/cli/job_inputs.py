@@ -14,8 +14,8 @@ from estimation.spec.base import as_number
 from service.cli.exits import Exit, end
 from service.cli.importing import import_paths
 from service.cli.templates import filled
-from service.json_text import decode_json
-from service.templates import TEMPLATES
+from tagreturn.json_text import decode_json
+from tagreturn.templates import TEMPLATES
 
 Json = dict[str, Any]
 

@@ -24,10 +24,10 @@ from service.cli.warming import warm_up_for
 from service.jobs.kinds import KINDS
 from service.jobs.references import inline_arguments
 from service.limits import limit_engine
-from service.reports.building import build, completed
-from service.reports.parts import Subject
-from service.reports.tables import flat_tables
-from service.reports.words import clean, counted
+from tagreturn.reports.building import build, completed
+from tagreturn.reports.parts import Subject
+from tagreturn.reports.tables import flat_tables
+from tagreturn.reports.words import clean, counted
 
 
 def run(
@@ -115,7 +115,7 @@ def _check_outputs(report: Path | None, folders: Sequence[Path | None], argument
 
 
 def _save(subject: Subject, title: str, report: Path | None, tables: Path | None, plots: Path | None) -> None:
-    from service.reports import page
+    from tagreturn.reports import page
 
     built = build(subject)
     if title and built.title == built.heading:

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from service.reports import parts
-from service.reports.words import clean
+from tagreturn.reports import parts
+from tagreturn.reports.words import clean
 
 _PIPED_WIDTH, _LONGEST_REMARK = 130, 17
 

@@ -18,7 +18,7 @@ def templates(
     as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False,
 ) -> None:
     """List the ready-made models, or print one."""
-    from service.templates import TEMPLATES
+    from tagreturn.templates import TEMPLATES
 
     listed = [one.described() for one in TEMPLATES.values()]
     if template:
@@ -37,7 +37,7 @@ def templates(
 def filled(text: str) -> "Model":
     """The model that NAME:ARGUMENT=VALUE,... stands for. A part without = continues a list."""
     from estimation import InvalidInput
-    from service.templates import TEMPLATES
+    from tagreturn.templates import TEMPLATES
 
     name, _, rest = text.partition(":")
     if name not in TEMPLATES:

@@ -10,7 +10,7 @@ from estimation.spec.base import Spec, Text
 from estimation.spec.dates import Day
 from estimation.spec.study import Catch, Covariate, Landing, Period, PlantedTags, Recovery, Release, Years
 from service.studies.ending import implied_end
-from service.studies.release_days import SplitReleases
+from tagreturn.release_days import SplitReleases
 
 TABLES = ("releases", "recoveries", "planted_tags", "catches", "covariates", "landings")
 

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 
 from estimation import fit
 from service.cli.app import app
-from service.imports import UploadedFile, import_files
-from service.templates import TEMPLATES
+from tagreturn.readers import UploadedFile, import_files
+from tagreturn.templates import TEMPLATES
 from tests.inputs import EXAMPLES, row
 from tests.servers import ROOT, Server, environment
 

@@ -7,7 +7,7 @@ from service.studies.appending import Addition, appended
 from service.studies.differences import changes
 from tests.client import append, refused, store
 from tests.inputs import codes, small_study
-from tests.service.imports.files import read
+from tests.readers.files import read
 
 TAGS = "tag,release_date,recapture_date\n" + "".join(
     f"{n},2020-{'04-01' if n < 30 else '05-01'},{ {0: '2020-06-01', 1: '2021-07-20'}.get(n, '') }\n" for n in range(40)

@@ -11,12 +11,12 @@ from typer.testing import CliRunner
 
 from service.cli.app import app
 from service.cli.jobs import COMMANDS
-from service.imports import ImportOptions
 from service.jobs.kinds import KINDS
+from tagreturn.readers import ImportOptions
 from tests.client import job, slow_fit, store
 from tests.inputs import EXAMPLES, instantaneous, row, small_study
+from tests.reports.samples import marked_up, request_for
 from tests.servers import ROOT, TAGRETURN, Server, environment, until
-from tests.service.reports.samples import marked_up, request_for
 
 MATRIX, HOENIG = "examples/files/matrix.csv", "hoenig:reporting=0.4"
 

@@ -12,7 +12,7 @@ from service.api import assessments as assessment_routes
 from service.jobs.kinds import KINDS
 from service.settings import Settings
 from service.store import tasks
-from service.validation import validated
+from tagreturn.validation import validated
 from tests import sizes
 from tests.client import append, every, job, one_tag, refused, store, submit
 from tests.inputs import EXAMPLES, example, instantaneous, small_study

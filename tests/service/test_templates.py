@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 from estimation import InvalidInput, fit, simulate_study
-from service.templates import TEMPLATES
+from tagreturn.templates import TEMPLATES
 from tests.client import refused, result_of
 from tests.inputs import example, row, small_study
 

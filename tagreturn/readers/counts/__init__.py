@@ -1,0 +1,1 @@
+"""Tables of counts: matrices, long tables and encounter histories."""

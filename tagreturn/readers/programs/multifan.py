@@ -1,0 +1,75 @@
+"""MULTIFAN-CL's .tag files: groups released by length, each followed by its recaptures."""
+
+import re
+from datetime import date
+
+from estimation.spec.base import plain
+from tagreturn.readers.programs.positional import Numbers, first_numbers
+from tagreturn.readers.reading import Place
+from tagreturn.readers.study.draft import Batch, Draft, Groups, class_of
+from tagreturn.readers.tables.cells import level
+
+_SIGNS = re.compile(r"#\s*(?:release groups|tag recoveries\s*$)", re.IGNORECASE | re.MULTILINE)
+_PROGRAMME = re.compile(r"#.{0,40}release region.{0,60}tag_program[ \t]++(\S+)", re.IGNORECASE)
+_QUARTERS = 4
+
+
+def is_multifan(text: str) -> bool:
+    start = first_numbers(text, 4)
+    if len(start) < 4 or not 1 <= start[0] <= 10_000:
+        return False
+    if _SIGNS.search(text[:100_000]):
+        return True
+    release = first_numbers(text, 7 + int(start[0]))[4 + int(start[0]) :]
+    return len(release) == 3 and 1 <= release[0] < 100 and 1900 < release[1] < 2200 and 1 <= release[2] <= 12
+
+
+def read_multifan(text: str, source: Place, draft: Draft) -> None:
+    options, numbers = draft.reading.options, Numbers(text, source, draft.reading)
+    groups, shortest = numbers.whole("the number of release groups", 1), numbers.number("the first length", 0)
+    intervals, width = numbers.whole("the number of length intervals", 1), numbers.number("the width of an interval", 0)
+    events = [numbers.whole("a group's number of recapture rows", 0) for _ in range(groups)]
+    programmes = _PROGRAMME.findall(text)
+    edges = [float(edge) for edge in options.size_classes]
+    if not (options.periods_per_year or options.seasons):
+        draft.calendar.divide(_QUARTERS)
+
+    def month(what: str) -> date:
+        year = numbers.whole(f"the year of a {what}", 1800, 9998)
+        return date(year, numbers.whole(f"the month of a {what}", 1, 12), 15)
+
+    def sized(batch: Batch, length: float) -> Batch | None:
+        if not edges or (size := class_of(length, edges)) is None:
+            return None if edges else batch
+        return batch._replace(groups=(*batch.groups, ("size", plain(size))), id=f"{batch.id}-size{plain(size)}")
+
+    for group, rows in enumerate(events, 1):
+        traits: Groups = (("region", numbers.whole("the region of a release", 1)),)
+        if len(programmes) == groups and (programme := level(programmes[group - 1])) is not None:
+            traits = (("program", programme), *traits)
+        released = month("release")
+        whole = Batch(draft.calendar.on(released), None, traits, group)
+        for interval in range(intervals):
+            count = numbers.number(f"a number released in group {group}", 0)
+            batch = sized(whole, shortest + interval * width)
+            if batch and (count or not edges):
+                draft.release(batch, count, numbers.place.at(numbers.place.line))
+            elif count:
+                raise numbers.place.error("These tags are shorter than the first of the option 'size_classes'")
+        for _ in range(rows):
+            length, fishery = numbers.number("a length at release", 0), numbers.whole("a fishery", 1)
+            recaptured, count = month("recapture"), numbers.number("the number recaptured", 0)
+            place = numbers.place.at(numbers.place.line)
+            # Releases are classed by the lower edge of their interval, so recaptures must be too.
+            batch = sized(whole, shortest + (length - shortest) // width * width if width else length)
+            if recaptured < released:
+                draft.reading.set_aside(place, "return_before_release")
+            elif batch in draft.releases and batch:
+                draft.recover(batch, draft.calendar.on(recaptured), count, place, component=fishery)
+            else:
+                draft.reading.fault(place, f"Group {group} released no tags in this length's class")
+    if numbers.left:
+        numbers.position += 1
+        raise numbers.place.error(
+            f"The {groups} release groups end before this. Check the counts of recapture rows at the top"
+        )

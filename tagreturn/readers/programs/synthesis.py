@@ -1,0 +1,139 @@
+"""The tag section of a Stock Synthesis data file."""
+
+import re
+from itertools import pairwise
+
+from tagreturn.readers.columns.dates import PeriodName
+from tagreturn.readers.programs.positional import Numbers, first_numbers
+from tagreturn.readers.reading import Place
+from tagreturn.readers.study.draft import Batch, Draft, Groups
+
+_SWITCH = re.compile(r"^[ \t]*+(\d)[ \t]*+#.{0,10}?do[ _]*tag", re.IGNORECASE | re.MULTILINE)
+_SIGNS = re.compile(r"stock[ _]synthesis|#\s*V3\.[23]\d|#_?\s*(?:styr|start_?yr)|SS_writedat", re.IGNORECASE)
+_SEXES = {1: "female", 2: "male"}
+_RELEASE_FIELDS, _RECAPTURE_FIELDS = 8, 5
+
+
+def is_synthesis(text: str) -> bool:
+    start = first_numbers(text, 4)
+    if not start:
+        return False
+    if _SIGNS.search(text[:100_000]) or _SWITCH.search(text) or _settings_before_tags(text):
+        return True
+    return (
+        len(start) == 4
+        and start[0] < start[1]
+        and 1 <= start[2] <= 12
+        and 0 < start[3] <= 12
+        and start[2] * start[3] <= 12.1
+        and start[0] > 1000
+    )
+
+
+def _settings_before_tags(text: str) -> int | None:
+    """In a file that is the tag section alone: 4 without the switch, and 5 or 6 with it."""
+    rows = [row for line in text[:20_000].split("\n") if (row := first_numbers(line, _RELEASE_FIELDS + 1))]
+    settings = 0
+    for row in rows:
+        if len(row) == _RELEASE_FIELDS:
+            switched = settings == 4 + rows[0][0] and rows[0][0] in (1, 2)
+            return settings if (settings == 4 or switched) and row[0] == 1 else None
+        settings += len(row)
+    return None
+
+
+def read_synthesis(text: str, source: Place, draft: Draft) -> None:
+    numbers = Numbers(text, source, draft.reading)
+    settings = _settings_before_tags(text)
+    start = 0 if settings else _find_section(numbers, text)
+    last_year, months = None, []
+    if start:
+        first_year = numbers.whole("the start year", 0, 9999)
+        last_year = numbers.whole("the end year", first_year, 9999)
+        months = numbers.numbers(numbers.whole("the number of seasons", 1, 366), "the months in a season", 0.01, 12)
+    numbers.position = start
+    switch = 1 if settings == 4 else numbers.whole("the switch for tags", 1, 2)
+    groups, events = numbers.whole("the number of tag groups", 1), numbers.whole("the number of recapture events", 0)
+    mixing, tracked = numbers.whole("the mixing period", 0), numbers.whole("the periods to track", 0)
+    numbers.numbers(switch - 1, "the least number of recaptures")
+    seasons = _set_seasons(months, numbers, groups, events, draft)
+
+    def time(what: str) -> tuple[int, int]:
+        year = numbers.whole(f"the year of a {what}", 1, 9999)
+        season = numbers.whole(f"the season of a {what}", 1, seasons)
+        return draft.calendar.named(PeriodName(year, season - 1, seasons), numbers.place)
+
+    batches = []
+    for group in range(1, groups + 1):
+        numbers.number("the number of a tag group")
+        area, when = numbers.whole("the area of a release", 1), time("release")
+        numbers.number("the placeholder 'tfill'")
+        sex, age = numbers.whole("the sex of a release", 0, 2), numbers.number("the age of a release", 0)
+        traits: Groups = (("area", area), ("sex", _SEXES.get(sex, "both")))
+        batches.append(Batch(when, age, traits, group))
+        draft.release(batches[-1], numbers.number("the number released", 0), numbers.place)
+    for _ in range(events):
+        batch = batches[numbers.whole("the tag group of a recapture", 1, groups) - 1]
+        when, fleet = time("recapture"), numbers.whole("the fleet of a recapture", 1)
+        draft.recover(batch, when, numbers.number("the number recaptured", 0), numbers.place, component=fleet)
+    if last_year:
+        draft.watch(draft.calendar.named(PeriodName(last_year, seasons - 1, seasons), source), source)
+    if mixing:
+        message = (
+            f"Stock Synthesis leaves the first {mixing} periods at large out of its fit. To do the same, "
+            f"set 'mixing_periods' to {mixing} in the model."
+        )
+        draft.reading.warn("mixing_periods", message)
+    if draft.longest_at_large > tracked:
+        message = (
+            f"Stock Synthesis pools recaptures after {tracked} periods at large. Here each stays in its own "
+            "period; see 'max_at_large' in the model."
+        )
+        draft.reading.warn("late_recaptures", message)
+
+
+def _set_seasons(months: list[float], numbers: Numbers, groups: int, events: int, draft: Draft) -> int:
+    calendar = draft.calendar
+    if not months:
+        start = numbers.position + groups * _RELEASE_FIELDS
+        seen = [
+            *numbers.values[numbers.position + 3 : start : _RELEASE_FIELDS],
+            *numbers.values[start + 2 : start + events * _RECAPTURE_FIELDS : _RECAPTURE_FIELDS],
+        ]
+        most = int(max((season for season in seen if 1 <= season <= 366), default=1))
+        if most > 1 and not calendar.options.periods_per_year:
+            message = f"The year is taken to have {most} equal seasons. If not, set 'periods_per_year'."
+            draft.reading.warn("seasons_assumed", message)
+        return most if most == 1 else calendar.options.periods_per_year or most
+    if len(months) == 1 and months[0] < 11.9:
+        # Tuna assessments number their quarters as years.
+        calendar.steps, calendar.numbered = round(12 / months[0]), True
+        calendar.divide(1)
+    elif not (calendar.options.periods_per_year or calendar.durations):
+        year = sum(months) if sum(months) >= 11.9 else 12
+        calendar.durations = [length / year for length in months]
+    return len(months)
+
+
+def _find_section(numbers: Numbers, text: str) -> int:
+    """Comments are optional, so the section is known by its shape: a few settings, rows of 8, rows of 5."""
+    values, starts = numbers.values, numbers.line_starts
+    widths = [end - start for start, end in pairwise([*starts, len(values)])]
+    run = 0
+    for n in reversed(range(len(widths))):
+        run = run + 1 if widths[n] == _RELEASE_FIELDS else 0
+        if run and (n == 0 or widths[n - 1] != _RELEASE_FIELDS):
+            widths[n] = -run
+    for n, width in enumerate(widths):
+        for switch in (1, 2) if width < 0 else ():
+            start = starts[n] - 4 - switch
+            if start >= 0 and values[start] == switch and values[start + 1] == -width and values[start + 2] >= 0:
+                events = int(min(values[start + 2], len(widths)))
+                if widths[n - width : n - width + events] == [_RECAPTURE_FIELDS] * events and (
+                    events or _SWITCH.search(text)
+                ):
+                    return start
+    if (comment := _SWITCH.search(text)) and comment[1] != "0":
+        return numbers.start_of(text.count("\n", 0, comment.start()) + 1)
+    place = numbers.source.at(text.count("\n", 0, comment.start()) + 1) if comment else numbers.source
+    raise place.error("This Stock Synthesis file has no tag data. Send a data file in which 'do tags' is 1 or 2")

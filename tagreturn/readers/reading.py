@@ -1,0 +1,116 @@
+"""One import in progress: its options and limits, and what it has to report."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from estimation.errors import Fault, InvalidInput
+from estimation.results import Notice
+from tagreturn.readers.options import ImportLimits, ImportOptions
+from tagreturn.readers.result import Reason, SetAside
+
+_MOST_FAULTS = 50
+_MOST_NAMED = 5
+_WHY: dict[Reason, str] = {
+    "unknown_tag": "the tag is not among the releases",
+    "duplicate": "a duplicate; a tag counts once, at its first release and its earliest return",
+    "return_before_release": "the return is dated before the release",
+    "unreadable_date": "the date is missing or unreadable",
+    "future_date": "the date is in the future",
+    "unreadable_tag": "the tag number is missing, or a spreadsheet has rounded it",
+    "unknown_fate": "it does not say whether the animal was harvested or released; see the option 'fate_codes'",
+    "too_soon": "the tag was at large for less than 'min_days_at_large', and is also taken off its release",
+    "no_class": "the age or length is missing, unreadable or below the first class",
+    "release_set_aside": "the tag's release was set aside",
+    "after_last_year": "it is later than 'last_year'",
+    "after_ends": "it is later than 'ends'",
+    "extra_cells": "it has more cells than the header, so its columns may have slipped",
+}
+
+
+class Place(NamedTuple):
+    """Lines and columns count from 1."""
+
+    file: str
+    sheet: str | None = None
+    line: int | None = None
+    column: int | None = None
+
+    def at(self, line: int | None, column: int | None = None) -> "Place":
+        return Place(self.file, self.sheet, line, column)
+
+    def __str__(self) -> str:
+        parts = [self.file, self.sheet and f"sheet '{self.sheet}'", self.line and f"line {self.line}"]
+        return ", ".join(str(part) for part in (*parts, self.column and f"column {self.column}") if part)
+
+    def fault(self, message: str) -> Fault:
+        return Fault(tuple(part for part in self if part is not None), f"{self}: {message}")
+
+    def error(self, message: str) -> InvalidInput:
+        return InvalidInput([self.fault(message)])
+
+
+def option_error(option: str, message: str) -> InvalidInput:
+    return InvalidInput([Fault(("options", option), message)])
+
+
+def printable(text: str, most: int = 40) -> str:
+    """Users' text, made short and safe to show."""
+    return "".join(char if char.isprintable() else " " for char in text[:most]) + "…" * (len(text) > most)
+
+
+class Reading:
+    def __init__(self, options: ImportOptions, limits: ImportLimits) -> None:
+        self.options, self.limits = options, limits
+        self.rows = self.cells = 0
+        self.rows_set_aside: list[SetAside] = []
+        self._faults: list[Fault] = []
+        self._notices: dict[tuple[str, str], list[Place]] = defaultdict(list)
+
+    def spend(self, source: Place, line: int, cells: int) -> None:
+        """Count one more row against the limits."""
+        self.rows += 1
+        self.cells += cells
+        if self.rows > self.limits.rows:
+            raise source.at(line).error(f"An import holds at most {self.limits.rows:,} rows")
+        if self.cells > self.limits.cells:
+            raise source.at(line).error(f"An import holds at most {self.limits.cells:,} cells")
+
+    def fault(self, place: Place, message: str) -> None:
+        """Note a fault and read on, so that one answer names many."""
+        self._faults.append(place.fault(message))
+        if len(self._faults) >= _MOST_FAULTS:
+            self.stop_if_faulty()
+
+    def stop_if_faulty(self) -> None:
+        if self._faults:
+            raise InvalidInput(self._faults)
+
+    def with_earlier_faults(self, error: InvalidInput) -> InvalidInput:
+        return InvalidInput([*self._faults, *error.faults])
+
+    def warn(self, code: str, message: str, place: Place | None = None) -> None:
+        """The same warning at many places is given once."""
+        places = self._notices[code, message]
+        if place and len(places) <= _MOST_NAMED and place not in places:
+            places.append(place)
+
+    def set_aside(self, place: Place, reason: Reason) -> None:
+        self.rows_set_aside.append(SetAside(place.file, place.sheet, place.line or 1, reason))
+
+    def warnings(self) -> list[Notice]:
+        by_reason: dict[Reason, list[SetAside]] = defaultdict(list)
+        for row in self.rows_set_aside:
+            by_reason[row.reason].append(row)
+        notices = []
+        for reason, why in _WHY.items():
+            if rows := by_reason[reason]:
+                count = "1 row was" if len(rows) == 1 else f"{len(rows):,} rows were"
+                places = [Place(row.file, row.sheet, row.line) for row in rows[: _MOST_NAMED + 1]]
+                notices.append(Notice(code=reason, message=f"{count} set aside: {why}.{_named(places)}"))
+        others = self._notices.items()
+        return notices + [Notice(code=code, message=text + _named(places)) for (code, text), places in others]
+
+
+def _named(places: list[Place]) -> str:
+    more = "; and more" * (len(places) > _MOST_NAMED)
+    return f" ({'; '.join(map(str, places[:_MOST_NAMED]))}{more})" if places else ""

@@ -1,0 +1,1 @@
+"""From counts to a study: its calendar, release ids and dates."""

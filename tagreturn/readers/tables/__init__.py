@@ -1,0 +1,1 @@
+"""From bytes to rows of cells: text in any encoding, CSV and workbooks."""

@@ -1,0 +1,142 @@
+"""What one cell says: a number, a level of a group, a fate."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from estimation.spec.base import LARGEST, plain
+from estimation.spec.study import Fate
+from tagreturn.readers.reading import printable
+
+Cell = str | float
+"""Trimmed text, or a number that a workbook stores as one."""
+Level = str | int | float
+
+DASHES = frozenset({"-", "--", "---", "–", "—", "−", "‐", "‑"})
+_MISSING = DASHES | {"", ".", "?", "na", "n/a", "n.a.", "<na>", "#n/a", "nan", "null", "none", "\\n", "*"}
+_PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?", re.ASCII)
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:,\d\d)*|(?:,\d{3})*),\d{3}(?:\.\d*)?", re.ASCII),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?", re.ASCII),
+}
+_HARVESTED = re.compile(r"\b(?:harv\w*|kept|keep|kill(?:ed)?|retained|landed|sold|eaten|(?<!found )(?:dead|died))\b")
+_RELEASED = re.compile(
+    r"\b(?:(?:re)?rel(?:ease[ds]?)?|(?:catchand|live)release|releasedalive|alive|(?:put|thrown) back)\b"
+)
+_FATE_CODES: dict[str, Fate] = {
+    **dict.fromkeys(("h", "k", "notreleased"), "harvested"),
+    **dict.fromkeys(("r", "cr", "candr", "notkept", "notharvested"), "released"),
+}
+_JOINT = re.compile(r"(?<=[^\W\d])[ _-]+(?=\d)|(?<=\d)[ _-]+(?=[^\W\d])")
+_SEXES = {"m": "male", "males": "male", "f": "female", "females": "female"}
+
+
+def text_of(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else str(plain(cell))
+
+
+def shown(cell: Cell) -> str:
+    """A cell for a message. Only a short number or code is quoted: in a slipped row, more may be personal."""
+    text = text_of(cell)
+    short = len(text) <= 12 and sum(map(str.isdigit, text)) <= 6 and sum(map(str.isalpha, text)) <= 2
+    return "An empty cell" if not text else f"'{printable(text)}'" if short or is_missing(cell) else "This cell"
+
+
+def squashed(cell: Cell) -> str:
+    """Letters and digits alone, in lower case and without accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text_of(cell)[:200]).casefold()))
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.lower() in _MISSING
+
+
+def has_digit(cell: Cell) -> bool:
+    return not isinstance(cell, str) or any(map(str.isdigit, cell))
+
+
+def _tidy(text: str) -> str:
+    text = text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
+    return re.sub(r"[ '’]", "", text) if _SPACED.fullmatch(text) else text
+
+
+def doubtful_mark(cell: Cell) -> str | None:
+    """The mark in a number such as 1,234, which may part thousands or decimals."""
+    match = _EITHER.fullmatch(_tidy(cell)) if isinstance(cell, str) else None
+    return match[1] if match else None
+
+
+def number(cell: Cell, decimal: str = ".") -> float | None:
+    """`decimal` matters only where the cell itself leaves a doubt."""
+    if isinstance(cell, str):
+        if len(cell) > 50:
+            return None
+        text = _tidy(cell)
+        for mark in (decimal, "," if decimal == "." else "."):
+            other = "," if mark == "." else "."
+            digits = text.replace(other, "") if _GROUPED[mark].fullmatch(text) else text
+            if other not in digits and _PLAIN.fullmatch(digits := digits.replace(",", ".")):
+                return number(float(digits))
+        return None
+    return cell if abs(cell) <= LARGEST else None
+
+
+def decimal_marks(cells: Iterable[Cell]) -> set[str]:
+    """The decimal marks that these cells leave in no doubt."""
+    marks = set()
+    for cell in cells:
+        if isinstance(cell, str) and not doubtful_mark(cell) and number(cell) is not None:
+            found = re.findall(r"[.,]", cell)
+            if found:
+                repeated = found.count(found[-1]) > 1
+                marks.add({".": ",", ",": "."}[found[-1]] if repeated else found[-1])
+    return marks
+
+
+def whole_number(cell: Cell) -> int | None:
+    """For years and the like, which have no decimals, so that 1,991 and 1.991 are both 1991."""
+    value = number(cell)
+    if (value is not None and not value.is_integer() and doubtful_mark(cell)) or (
+        isinstance(cell, str) and cell.endswith(",000")
+    ):
+        value = number(cell, ",")
+    return int(value) if value is not None and value.is_integer() else None
+
+
+def level(cell: Cell, group: str = "") -> Level | None:
+    """A group's level or a fleet. Letter case and spacing never make two levels of one."""
+    if is_missing(cell) and text_of(cell).lower() != "none":
+        return None
+    if (value := number(cell)) is not None and not re.fullmatch(r"\d+[eE]\d+", text_of(cell)):
+        return plain(value)
+    text = " ".join(printable(unicodedata.normalize("NFKC", text_of(cell)), 80).lower().split())
+    return (_SEXES.get(text, text) if group == "sex" else text) or None
+
+
+def identity(cell: Cell) -> str:
+    """A tag or a release id as two files are matched by it. Spreadsheets drop leading zeros, and people hyphens."""
+    text = unicodedata.normalize("NFKC", text_of(cell)).casefold()
+    if text[:1].isdigit() and (digits := text.removesuffix(".0").replace(",", "")).isdigit():
+        return digits.lstrip("0") or "0"
+    return text if text.isalnum() else _JOINT.sub("", text)
+
+
+def fate_named(cell: Cell) -> Fate | None:
+    """From a code, a word or a phrase, such as 'Released without tag'."""
+    words = " ".join(re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", text_of(cell)[:80]).lower()))
+    harvested, released = bool(_HARVESTED.search(words)), bool(_RELEASED.search(words))
+    if harvested == released:
+        return _FATE_CODES.get(squashed(cell))
+    if re.search(r"\btag (?:was )?(?:kept|retained)\b|\b(?:not|never|un)\b", words):
+        return _FATE_CODES.get(squashed(cell))
+    return "harvested" if harvested else "released"
+
+
+def yes_or_no(cell: Cell) -> bool | None:
+    word = squashed(cell) if not is_missing(cell) else ""
+    return True if word in ("y", "yes", "true", "t", "1") else False if word in _NO else None
+
+
+_NO = ("n", "no", "false", "f", "0")

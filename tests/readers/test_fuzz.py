@@ -1,0 +1,115 @@
+"""Whatever is done to a file, it gives a study or an error that says where."""
+
+import os
+import random
+import re
+
+import pytest
+
+from estimation import InvalidInput, Study
+from tagreturn.readers import to_mark_inp
+from tests.readers.files import FILES, read
+
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "75"))
+SEEDS = {
+    **{path.name: [path.read_text()] for path in FILES.iterdir() if re.match("ma|rmark|irate|stock|multi", path.name)},
+    "long": [path.read_text() for path in sorted(FILES.glob("long-*"))],
+    "long together": [
+        "release_year,age,sex,N,recovery_year,fate,fleet,n\n2001,3,M,50,2001,H,a,3\n2001,3,M,50,2002,R,b,2"
+    ],
+    "two matrices": [
+        "Kept\nyear,age,N,2001,2002\n2001,3,50,3,2\n2002,3,60,,4\nTotal,,110,3,6\n\nReleased\nyear,age,N,2001,2002\n2001,3,50,1,2"
+    ],
+    "tags": [
+        "tag,date,length,age\n1,2001-03-04,40,3\n2,25/03/2001,55,4\n",
+        "tag,date,fate,name\n1,2002-03-04,kept,x\n",
+    ],
+    "tags together": [
+        "tag,released,sex,recaptured,kept\n1,2001-03-04,M,2002-03-04,Y\n2,2001-03-04,F,,\n3,2002-01-01,F,,"
+    ],
+    "events": ["tag,event,year,month\n1,release,2001,3\n2,release,2001,4\n1,recapture,2002,5\n"],
+    "study": ['{"years": {"first": 1, "last": 2}, "releases": [{"id": "a", "period": 1, "count": 5}]}'],
+}
+WORDS = [
+    *["", "0", "1", "-1", "2", "99", "0.5", "1,234", "1e999", "1e15", "nan", "NA", "9999", "1800", "2001/02", "2001Q3"],
+    *[
+        "03/04/22",
+        "0001-01-01",
+        "9999-12-31",
+        "9" * 5000,
+        "²",
+        "٣",
+        "é",
+        "\0",
+        '"',
+        ";",
+        ",",
+        "\t",
+        "\n",
+        "#",
+        "/*",
+        "*/",
+        "[",
+    ],
+    *["Total", "tag", "id", "year", "date", "month", "season", "age", "released", "recovered", "harvested", "n", "ch"],
+]
+OPTIONS = [
+    *[{}] * 12,
+    *({"layout": name} for name in ("matrix", "long", "tags", "mark", "rmark", "irate", "ss3", "mfcl", "study")),
+    *(
+        {"columns": f"{role}=#{n}"}
+        for role in ("tag", "release_date", "fate", "group", "ignore", "event")
+        for n in (1, 3)
+    ),
+    *[{"periods_per_year": 4}, {"seasons": "03-01,09-01"}, {"first_year": 1990}, {"last_year": 2001}],
+    *[{"age_classes": "3,4"}, {"size_classes": "20,50"}, {"min_days_at_large": 9}, {"group_names": "a,b"}],
+    *[{"matrix_fates": "released"}, {"date_order": "ymd"}, {"delimiter": "space"}, {"year_start": "07-01"}],
+]
+
+
+def damaged(text, dice):
+    for _ in range(dice.randint(0, 3)):
+        pieces = re.split(dice.choice([r"(\w+)", r"(\w+)", r"(\n)"]), text)
+        n, other = dice.randrange(len(pieces)), dice.choice(pieces)
+        if dice.random() < 0.1:
+            del pieces[n:]
+        else:
+            pieces[n] = dice.choice([dice.choice(WORDS), dice.choice(WORDS), other, ""])
+        text = "".join(pieces)
+    return text
+
+
+def gives_a_study(files, options):
+    try:
+        imported = read(*files, **options)
+    except InvalidInput as error:
+        faults = error.faults
+    else:
+        assert Study.parse(imported.study.to_dict()) == imported.study
+        assert imported.to_json()
+        assert len(imported.study.calendar) > 100 or to_mark_inp(imported.study)
+        return True
+    assert faults
+    for fault in faults:
+        assert fault.path[0] == "options" or fault.message.startswith("file"), (files, options)
+        assert len(fault.message) < 600
+    return False
+
+
+@pytest.mark.parametrize("seed", sorted(SEEDS))
+def test_text(seed):
+    dice = random.Random(seed)
+    outcomes = {
+        gives_a_study([damaged(text, dice) for text in SEEDS[seed]], dice.choice(OPTIONS)) for _ in range(ROUNDS)
+    }
+    assert outcomes == {True, False}
+
+
+def test_bytes():
+    dice, book = random.Random(1), (FILES / "striped-bass.xlsx").read_bytes()
+    for _ in range(ROUNDS):
+        start = dice.choice([b"", b"\xff\xfe", b"\xef\xbb\xbf", b"PK\x03\x04", b"{", b"year,tagged,2001\n"])
+        assert not gives_a_study([start + dice.randbytes(dice.randrange(60))], {})
+    for _ in range(ROUNDS // 25):
+        n = dice.randrange(len(book))
+        gives_a_study([book[:n] + dice.randbytes(4) + book[n + 4 :]], {})
