@@ -1,6 +1,8 @@
 """Turns files into studies, and studies into files for MARK."""
 
 import json
+import re
+import shlex
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -42,6 +44,12 @@ def import_study(
     columns: Annotated[
         list[str] | None, _option(_READING, "ROLE=HEADER", "What a column holds. Repeat it for each.")
     ] = None,
+    values: Annotated[
+        list[str] | None, _option(_READING, "HEADER:OLD=NEW", "A cell to read as another. Repeat it for each.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, _option(_READING, "HEADER=VALUE", "The rows to read; != for those to leave out.")
+    ] = None,
     sheets: Annotated[list[str] | None, _option(_READING, "NAME", "A sheet to read. Repeat it for each.")] = None,
     encoding: Annotated[str | None, _option(_READING, "NAME", "A code page, such as cp1250.")] = None,
     delimiter: Annotated[str | None, _option(_READING, "NAME", "comma, semicolon, tab, pipe or space.")] = None,
@@ -65,8 +73,11 @@ def import_study(
     age_classes: Annotated[str | None, _option(_ANIMALS, "N,...", "The lowest age of each class.")] = None,
     size_classes: Annotated[str | None, _option(_ANIMALS, "N,...", "The lowest length of each class.")] = None,
     min_days_at_large: Annotated[int | None, _option(_ANIMALS, "DAYS", "Leave out tags that came back sooner.")] = None,
+    leave_out: Annotated[
+        str | None, _option(_ANIMALS, "REASON,...", "Reasons for which any share of the returns may be set aside.")
+    ] = None,
     fate_codes: Annotated[
-        list[str] | None, _option(_ANIMALS, "CODE=FATE", "What a code means: harvested or released.")
+        list[str] | None, _option(_ANIMALS, "CODE=FATE", "What a code means: harvested, released or seen.")
     ] = None,
     matrix_fates: Annotated[str | None, _option(_ANIMALS, "FATE,...", "The fate that each matrix counts.")] = None,
     group_names: Annotated[str | None, _option(_ANIMALS, "NAME,...", "The groups of a MARK file.")] = None,
@@ -134,9 +145,16 @@ def import_paths(paths: Sequence[Path], options: Mapping[str, Any] | None = None
 
 
 def _with_flags(message: str) -> str:
-    """Messages name an option as 'date_order'; here it is --date-order."""
+    """Messages name an option as 'date_order'; here it is --date-order, and its values are quoted for a shell."""
     from tagreturn.readers import ImportOptions
 
+    def flags(hint: re.Match[str]) -> str:
+        values = re.findall(r'"([^"]*)"', hint[2])
+        if values == ["true"]:
+            return f"add {_flag(hint[1])}"
+        return "add " + " ".join(f"{_flag(hint[1])} {shlex.quote(value)}" for value in values)
+
+    message = re.sub(r"""set the option '(\w+)' to ("[^"]*"(?: and "[^"]*")*)""", flags, message)
     for name in ImportOptions.model_fields:
         message = message.replace(f"'{name}'", _flag(name))
     return message

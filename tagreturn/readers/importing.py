@@ -2,7 +2,9 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 from pydantic import TypeAdapter
 
@@ -11,17 +13,23 @@ from estimation.limits import check_study_size
 from estimation.spec.model import Model
 from estimation.spec.study import Study
 from tagreturn.json_text import MOST_DEPTH, decode_json
+from tagreturn.readers.columns.memory import Earlier, Memory
 from tagreturn.readers.options import ImportLimits, ImportOptions, Layout, UploadedFile
 from tagreturn.readers.programs.irate import is_irate, read_irate
 from tagreturn.readers.programs.mark import is_mark, read_mark
 from tagreturn.readers.programs.multifan import is_multifan, read_multifan
 from tagreturn.readers.programs.synthesis import is_synthesis, read_synthesis
 from tagreturn.readers.reading import Place, Reading, option_error, printable
-from tagreturn.readers.result import Imported
+from tagreturn.readers.records.accounting import check_losses, set_rows_aside
+from tagreturn.readers.records.counting import Counts, count, fill
+from tagreturn.readers.records.events import Events
+from tagreturn.readers.records.linking import Links
+from tagreturn.readers.result import Imported, TableRead
 from tagreturn.readers.study.draft import Draft
 from tagreturn.readers.tables.text import decode_text
 from tagreturn.readers.tables.workbook import is_workbook
 from tagreturn.readers.tabular import TableReader
+from tagreturn.readers.understanding import understood
 from tagreturn.validation import check_shape, validated
 
 _Reader = Callable[[str, Place, Draft], Model | None]
@@ -33,9 +41,11 @@ _PROGRAMS: dict[Layout, tuple[Callable[[str], bool], _Reader]] = {
 }
 _TABLES = ("matrix", "long", "tags", "rmark")
 _USED_BY = {
-    **dict.fromkeys(("columns", "sheets", "delimiter", "decimal", "age_classes", "fate_codes"), _TABLES),
+    **dict.fromkeys(
+        ("columns", "values", "where", "sheets", "delimiter", "decimal", "age_classes", "fate_codes"), _TABLES
+    ),
     "size_classes": (*_TABLES, "mfcl"),
-    "min_days_at_large": ("tags",),
+    **dict.fromkeys(("min_days_at_large", "leave_out"), ("tags",)),
     **dict.fromkeys(("ends", "pool_dates"), ("matrix", "long", "tags")),
     "matrix_fates": ("matrix",),
     "group_names": ("mark",),
@@ -49,6 +59,18 @@ _STUDY = TypeAdapter(Study)
 _FENCE = re.compile(r"^```\w*+[ \t]*+$", re.MULTILINE)
 
 
+@dataclass(frozen=True)
+class Records:
+    """What lists of tags said, for a study that keeps it."""
+
+    events: Events
+    links: Links
+    """Among these events alone."""
+    memory: Memory
+    tables: list[TableRead]
+    reading: Reading
+
+
 def import_files(
     files: Sequence[UploadedFile], options: ImportOptions | None = None, limits: ImportLimits | None = None
 ) -> Imported:
@@ -56,13 +78,57 @@ def import_files(
 
     A fault's path is the file's name, then the sheet, line and column where it has them.
     """
-    reading = Reading(options or ImportOptions(), limits or ImportLimits())
-    sources = _sources(files, reading.limits)
+    return _import(files, Reading(options or ImportOptions(), limits or ImportLimits()), keep=False)[0]
+
+
+def import_with_records(
+    files: Sequence[UploadedFile], options: ImportOptions, limits: ImportLimits
+) -> tuple[Imported, Records | None]:
+    """The same, for a study that later files will add to. There are records only of lists of numbered tags."""
+    return _import(files, Reading(options, limits), keep=True)
+
+
+def read_records(
+    files: Sequence[UploadedFile], options: ImportOptions, limits: ImportLimits, earlier: Earlier
+) -> Records:
+    """Read later files of a study. What is set aside or lost shows only once they are linked to its events."""
+    reading, sources = Reading(options, limits), _sources(files, limits)
+    draft, tables = Draft(reading, sources[0]), TableReader(reading, keep=True, earlier=earlier)
+    earlier.memory.restore(draft.calendar)
+    with _faults_together(reading):
+        for file, source in zip(files, sources, strict=True):
+            if is_workbook(file.content):
+                tables.add_workbook(file.content, source)
+            else:
+                tables.add_text(_text(file.content, source, reading)[0], source)
+        tables.read(draft)
+    reading.stop_if_faulty()
+    assert tables.records
+    return Records(*tables.records, tables.memory, tables.described, reading)
+
+
+def study_of(counts: Counts, memory: Memory, reading: Reading, source: Place) -> Study:
+    """From the counts of all of a study's records. `source` is named if they make no study."""
+    draft = Draft(reading, source)
+    memory.restore(draft.calendar)
+    fill(draft, counts)
+    _check_size(study := draft.study(), source)
+    return study
+
+
+@contextmanager
+def _faults_together(reading: Reading) -> Iterator[None]:
     try:
-        layout, study, model = _read(files, sources, reading)
-        _check_size(study, sources[0])
+        yield
     except InvalidInput as error:
         raise reading.with_earlier_faults(error) from None
+
+
+def _import(files: Sequence[UploadedFile], reading: Reading, keep: bool) -> tuple[Imported, Records | None]:
+    sources, tables = _sources(files, reading.limits), TableReader(reading, keep)
+    with _faults_together(reading):
+        layout, study, model = _read(files, sources, tables)
+        _check_size(study, sources[0])
     if reading.options.layout not in (None, layout):
         raise option_error("layout", f"The files have the layout '{layout}', not '{reading.options.layout}'")
     given = reading.options.model_dump(exclude_defaults=True).keys() - {"layout", "name", "encoding"}
@@ -71,9 +137,26 @@ def import_files(
             reading.warn("option_unused", f"The option '{option}' has no effect on the layout '{layout}'.")
     order = {source.file: n for n, source in enumerate(sources)}
     reading.rows_set_aside.sort(key=lambda row: (order[row.file], row.sheet or "", row.line))
-    return Imported(
-        study=study, warnings=reading.warnings(), layout=layout, model=model, set_aside=reading.rows_set_aside
+    imported = Imported(
+        study=study,
+        warnings=reading.warnings(),
+        layout=layout,
+        model=model,
+        set_aside=reading.rows_set_aside,
+        understood=understood(tables.described, study),
     )
+    return imported, tables.records and Records(*tables.records, tables.memory, tables.described, reading)
+
+
+def _count_tags(tables: TableReader, draft: Draft) -> None:
+    assert tables.records
+    kept = tables.keep and tables.numbered
+    check_losses(*tables.records, draft.reading, wait=kept)
+    set_rows_aside(*tables.records, draft.reading)
+    counts = count(*tables.records)
+    # The study's rows take much memory, so the events go first.
+    tables.records = tables.records if kept else None
+    fill(draft, counts)
 
 
 def _check_size(study: Study, source: Place) -> None:
@@ -98,8 +181,11 @@ def _sources(files: Sequence[UploadedFile], limits: ImportLimits) -> list[Place]
     return sources
 
 
-def _read(files: Sequence[UploadedFile], sources: list[Place], reading: Reading) -> tuple[Layout, Study, Model | None]:
-    draft, tables, model = Draft(reading, sources[0]), TableReader(reading), None
+def _read(
+    files: Sequence[UploadedFile], sources: list[Place], tables: TableReader
+) -> tuple[Layout, Study, Model | None]:
+    reading = tables.reading
+    draft, model = Draft(reading, sources[0]), None
     guesses: list[tuple[Place, str]] = []
     layout: Layout | None = None
     for file, source in zip(files, sources, strict=True):
@@ -121,6 +207,8 @@ def _read(files: Sequence[UploadedFile], sources: list[Place], reading: Reading)
             tables.add_text(text, source)
         del text
     layout = layout or tables.read(draft)
+    if tables.records:
+        _count_tags(tables, draft)
     study = draft.study()
     if not study.dated:
         tables.warn_of_ignored_dates()

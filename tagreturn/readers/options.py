@@ -16,6 +16,7 @@ from estimation.spec.study import Fate
 Layout = Literal["study", "matrix", "long", "tags", "mark", "rmark", "irate", "ss3", "mfcl"]
 Role = Literal[
     "tag",
+    "second_tag",
     "release",
     "release_date",
     "release_year",
@@ -27,20 +28,38 @@ Role = Literal[
     "recovery_month",
     "recovery_day",
     "recovery_season",
+    "days_at_large",
+    "years_at_large",
     "date",
     "year",
     "released",
     "recovered",
+    "never_recovered",
     "count",
     "age",
     "length",
+    "recovery_length",
+    "recovery_area",
     "group",
     "fate",
+    "tag_left_on",
+    "tag_removed",
     "component",
     "event",
     "history",
     "ignore",
 ]
+Loss = Literal[
+    "unknown_tag",
+    "unreadable_tag",
+    "unreadable_date",
+    "future_date",
+    "return_before_release",
+    "unknown_fate",
+    "extra_cells",
+]
+"""Reasons for which a return is left out that should perhaps have been counted."""
+LOSSES: tuple[Loss, ...] = get_args(Loss)
 FATES: tuple[Fate, ...] = get_args(Fate)
 
 
@@ -103,7 +122,13 @@ class ImportOptions(Spec):
     name: Text | None = None
     """The study's name."""
     columns: _Strings = ()
-    """What columns hold, each as role=Header or role=#3, such as release_date=Out or group=River."""
+    """What columns hold, such as release_date=Out, group=#4, tag=Prefix+Number or, for one file, returns.csv:tag=ID."""
+    values: _Strings = ()
+    """Cells to read as something else, each as Header:old=new, such as Sex:U= or Reward:NR=standard."""
+    where: _Strings = ()
+    """The rows to read, each as Header=value or Header!=value, such as Species=walleye."""
+    leave_out: _CommaList = ()
+    """Reasons for which any share of the returns may be set aside, such as unknown_tag. It may lower F."""
     sheets: _Strings = ()
     """The sheets of a workbook to read. By default, every visible one that holds tag data."""
     encoding: Name | None = None
@@ -139,7 +164,7 @@ class ImportOptions(Spec):
     min_days_at_large: Annotated[int, Field(ge=0, le=100_000)] | None = None
     """Tags that came back sooner than this are taken out of both the releases and the recoveries."""
     fate_codes: _Strings = ()
-    """What the file's own codes mean, each as code=harvested or code=released. No code is a blank cell."""
+    """What the file's own codes mean, each as code=harvested, code=released or code=seen. No code is a blank cell."""
     matrix_fates: _CommaList = ()
     """The fate that each recovery matrix counts, in order: harvested or released."""
     group_names: _CommaList = ()
@@ -151,9 +176,30 @@ class ImportOptions(Spec):
     @classmethod
     def _roles(cls, entries: tuple[str, ...]) -> tuple[str, ...]:
         for role, _, header in (entry.partition("=") for entry in entries):
-            if role.strip().lower() not in get_args(Role) or not header.strip():
-                raise ValueError(f"Write role=Header, where the role is one of {', '.join(get_args(Role))}")
+            if role.rpartition(":")[2].strip().lower() not in get_args(Role) or not header.strip():
+                raise ValueError(f"Write a role, then = and a header. A role is one of {', '.join(get_args(Role))}")
         return entries
+
+    @field_validator("values")
+    @classmethod
+    def _changes(cls, entries: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"[^:]*[^:\s]\s*:.*=.*", entry) for entry in entries):
+            raise ValueError("Write a column's header, a colon, the old value, = and the new one")
+        return entries
+
+    @field_validator("where")
+    @classmethod
+    def _filters(cls, entries: tuple[str, ...]) -> tuple[str, ...]:
+        if not all("=" in entry and entry.partition("=")[0].strip(" !") for entry in entries):
+            raise ValueError("Write a column's header, then = or != and a value")
+        return entries
+
+    @field_validator("leave_out")
+    @classmethod
+    def _losses(cls, reasons: tuple[str, ...]) -> tuple[str, ...]:
+        if not set(reasons) <= set(LOSSES):
+            raise ValueError(f"A reason is one of {', '.join(LOSSES)}")
+        return reasons
 
     @field_validator("encoding")
     @classmethod
@@ -191,8 +237,8 @@ class ImportOptions(Spec):
     @field_validator("fate_codes")
     @classmethod
     def _codes(cls, entries: tuple[str, ...]) -> tuple[str, ...]:
-        if any("=" not in entry or entry.rpartition("=")[2].strip() not in FATES for entry in entries):
-            raise ValueError("Write code=harvested or code=released")
+        if any("=" not in entry or entry.rpartition("=")[2].strip() not in (*FATES, "seen") for entry in entries):
+            raise ValueError("Write the code, then = and harvested, released or seen")
         return entries
 
     @field_validator("matrix_fates")

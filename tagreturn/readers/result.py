@@ -2,7 +2,10 @@
 
 import json
 from dataclasses import dataclass
-from typing import Literal
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from estimation.results import Notice, Result
 from estimation.spec.model import Model
@@ -25,18 +28,64 @@ Reason = Literal[
     "extra_cells",
     "totals",
     "note",
+    "untagged",
+    "seen_alive",
+    "filtered",
 ]
+
+
+@dataclass(frozen=True, slots=True)
+class RowPlace:
+    file: str
+    sheet: str | None
+    line: int
 
 
 # Not a pydantic model, which would be seven times the size: a million rows may be set aside.
 @dataclass(frozen=True, slots=True)
-class SetAside:
-    """A row that is not in the study. It is named by its place, never by its contents."""
+class SetAside(RowPlace):
+    """A row that is not counted in the study. It is named by its place, never by its contents."""
 
+    reason: Reason
+    merged_with: Annotated[RowPlace | None, Field(exclude_if=lambda row: row is None)] = None
+    """For a duplicate, the row that counts in its place."""
+
+
+class ColumnRead(Result):
+    number: int
+    header: str | None
+    """Null where it is empty, or may be personal data."""
+    role: str | None
+    """As in the option `columns`. Null for a column that was not used."""
+
+
+Holding = Literal["releases", "returns", "sightings"]
+
+
+class TableRead(Result):
     file: str
     sheet: str | None
     line: int
-    reason: Reason
+    """Of its header."""
+    rows: int
+    holds: list[Holding]
+    columns: list[ColumnRead]
+
+
+class LevelRead(Result):
+    level: str | int | float
+    tags: float
+
+
+class Understood(Result):
+    """What the files were taken to say, to check against what they do say."""
+
+    tables: list[TableRead]
+    """Empty for the files of other programs."""
+    groups: dict[str, list[LevelRead]]
+    """The tags released at each level of each group."""
+    first_date: date | None
+    last_date: date | None
 
 
 class Imported(Result):
@@ -49,8 +98,10 @@ class Imported(Result):
     """The model that the file holds, if it holds one."""
     set_aside: list[SetAside]
     """Every row that was left out, and why."""
+    understood: Understood
 
     def to_json(self) -> str:
         """The study and the model as they are stored: with their format, and without defaults."""
-        documents = {"study": self.study.to_dict(), "model": self.model.to_dict() if self.model else None}
-        return f"{json.dumps(documents)[:-1]}, {self.model_dump_json(exclude=set(documents))[1:]}"
+        study = self.study.model_dump_json(by_alias=True, exclude_unset=True, exclude_none=True, exclude={"format"})
+        model, rest = self.model and self.model.to_dict(), self.model_dump_json(exclude={"study", "model"})
+        return f'{{"study":{{"format":"{self.study.format}",{study[1:]},"model":{json.dumps(model)},{rest[1:]}'

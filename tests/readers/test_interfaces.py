@@ -25,7 +25,8 @@ def test_bytes_are_a_file_whatever_their_type(embedded, media_type):
     content = (FILES / "matrix.csv").read_text().encode("utf-16")
     answer = embedded.post("/v1/imports", content=content, headers={"Content-Type": media_type})
     study = read(content).study.to_dict()
-    assert answer.json() == {"study": study, "warnings": [], "layout": "matrix", "model": None, "set_aside": []}
+    expected = {"study": study, "warnings": [], "layout": "matrix", "model": None, "set_aside": []}
+    assert {field: answer.json()[field] for field in expected} == expected
 
 
 def test_a_form_holds_several_files_and_options(embedded):
@@ -97,7 +98,7 @@ def test_the_command_writes_files_and_exports(tmp_path):
     ("words", "message"),
     [
         (["absent.csv"], "absent.csv: No such file"),
-        ([TAGS[0]], "with the option --columns"),
+        ([TAGS[0]], "add --layout tags"),
         ([TAGS[0], "--year-start", "13-01"], "--year-start: Write a day"),
         ([*TAGS, "--model-output", "model.json"], "no model"),
     ],

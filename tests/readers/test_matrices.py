@@ -126,7 +126,7 @@ def test_a_wrong_total_is_reported():
         (CLEAN.replace("600", "60"), "line 3, column 2: 60 tags are released here, but 65"),
         (CLEAN.replace("600", "6.5"), "6.5 tags are released here, but 65"),
         (CLEAN.replace("1500", "1,500"), "line 2: The row has 6 cells, but the header has 5"),
-        (CLEAN.replace(",", ";").replace(";30", ";1,234"), "could be 1234 or 1.234. Set the option 'decimal'"),
+        (CLEAN.replace(",", ";").replace(";30", ";1,234"), "could be 1234 or 1.234. Either set the option 'decimal'"),
         (CLEAN + "2003,700,,,50\n", "line 5: This row is for the same release as file, line 4"),
         ("year,2001,2002,Total\n2001,30,20,50\n2002,,40,40\n", "No column gives the number tagged"),
         (CLEAN.replace("2002,2003", "2OO2,2003"), "line 1, column 4: '2OO2' is not a year of recovery"),

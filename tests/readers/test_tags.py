@@ -102,7 +102,9 @@ def test_every_row_set_aside_is_listed_with_its_reason():
     returns = (
         "tag,recap_date\n1,2002-08-04\n1,2001-08-04\n9,2002-01-01\n3,2002-03-19\n4,soon\n,2002-01-01\n2,2999-01-01\n"
     )
-    imported = read(OUT + "4,2002-03-22,41\n", returns)
+    losses = "future_date,return_before_release,unreadable_date,unreadable_tag"
+    assert "4 of the 6 returns would be left out" in refusal(OUT, returns)
+    imported = read(OUT + "4,2002-03-22,41\n", returns, leave_out=losses)
     assert set_aside(imported) == [
         (6, "duplicate"),
         (2, "duplicate"),

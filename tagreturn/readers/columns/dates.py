@@ -5,7 +5,7 @@ from collections.abc import Collection
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from tagreturn.readers.tables.cells import Cell, squashed, text_of, whole_number
+from tagreturn.readers.tables.cells import Cell, number, squashed, text_of, whole_number
 
 FIRST_CALENDAR_YEAR = 1800
 """A lower "year" is the number of a period."""
@@ -32,8 +32,13 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[ ,.]+", re.I)
 _NUMERIC = re.compile(r"(\d{1,4})[-/. 年]+(\d{1,2})[-/. 月]+(\d{1,4})[.日]?")
 _DAY_FIRST = re.compile(r"(\d{1,4})(?:st|nd|rd|th)?[-/. ]*([^\W\d]{3,10})[-/., ]*(\d{1,4})", re.I)
 _MONTH_FIRST = re.compile(r"([^\W\d]{3,10})[-/. ]*(\d{1,2})(?:st|nd|rd|th)?[-/., ]+(\d{4}|\d\d)", re.I)
-_SPAN = re.compile(r"(?:([^\W\d]{3,10}|\d\d?)[-/., ]+)?(\d{4})(?:-(\d\d))?")
-_SERIAL_ZERO, _SERIALS = date(1899, 12, 30), range(10_000, 80_000)
+_SPAN = re.compile(
+    r"(?:(?:00?|\?+|xx)[-/.])?(?:(\d\d?|\?+|xx)[-/., ]+)?(\d{4})(?:[-/.](\d\d|\?+|xx)(?:[-/.](?:00|\?+|xx))?)?"
+)
+_MONTH_AND_YEAR = re.compile(r"([^\W\d]{3,10})-(\d\d)")
+_NO_DAY = re.compile(r"(\d\d?)/(?:00?|\?+|xx)/(\d{4})")
+_VAGUE = re.compile(r"early|mid|late|end|start|of|in|about|approx|ca?|circa|around|spring|summer|autumn|fall|winter")
+SERIAL_ZERO, SERIALS = date(1899, 12, 30), range(10_000, 80_000)
 
 _SPLIT_YEAR = re.compile(r"(\d{4}) ?[-/–._] ?(\d\d|\d{4})")
 _QUARTER = re.compile(r"(?P<year>\d{4})[-_. ]?q(?P<part>[1-4])|q(?P<part2>[1-4])[-_./ ]?(?P<year2>\d{4})", re.I)
@@ -82,23 +87,40 @@ def read_date(cell: Cell, order: str) -> date | None:
         return _from_parts(match[3], month_number(match[1]), match[2])
     if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0)?", text):
         return _from_parts(match[1], int(match[2]), match[3])
-    if (match := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", text)) and int(match[1]) in _SERIALS:
-        return _SERIAL_ZERO + timedelta(int(match[1]))
+    if (match := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", text)) and int(match[1]) in SERIALS:
+        return SERIAL_ZERO + timedelta(int(match[1]))
     return None
 
 
 def read_span(cell: Cell) -> tuple[date, date] | None:
-    """The first and last days of '2002', '2002-06', '6/2002' or 'June 2002'."""
-    match = _SPAN.fullmatch(text_of(cell)[:40])
-    if not match or not FIRST_CALENDAR_YEAR <= (year := int(match[2])) <= 2200 or (match[1] and match[3]):
+    """The first and last days of '2002', '2002-06', '6/2002', '2002-06-00', 'late June 2002' or 'summer 2002'."""
+    text = text_of(cell)[:40].lower().strip("~ ")
+    # Excel shows a month as Jun-02.
+    if (match := _MONTH_AND_YEAR.fullmatch(text)) and (month := month_number(match[1])):
+        return span_of(int(match[2]), month)
+    if match := _NO_DAY.fullmatch(text):
+        return span_of(int(match[2]), int(match[1]) or None)
+    if match := _SPAN.fullmatch(text):
+        year, written = int(match[2]), [part for part in (match[1], match[3]) if part and part.strip("0?x")]
+        # 2002-03 may be a fishing year.
+        split = match.end(3) == len(text) and written == [f"{(year + 1) % 100:02}"]
+        return None if len(written) > 1 or split else span_of(year, *map(int, written))
+    if not (match := re.fullmatch(r"(\D+?)[-/., ]*(\d{4})", text)):
         return None
-    if not (written := match[1] or match[3]):
-        return date(year, 1, 1), date(year, 12, 31)
-    month = month_number(written)
-    # 2002-03 may be a fishing year.
-    if not month or (match[3] and month == (year + 1) % 100):
+    words = [word for word in re.findall(r"[^\W\d]+", match[1]) if not _VAGUE.fullmatch(word)]
+    if not words:
+        return span_of(int(match[2]))
+    month = month_number(words[0]) if len(words) == 1 and len(words[0]) <= 10 else None
+    return span_of(int(match[2]), month) if month else None
+
+
+def span_of(year: int, month: int | None = None) -> tuple[date, date] | None:
+    first = make_date(year, 1 if month is None else month, 1)
+    if first is None or first.year > 2200:
         return None
-    return date(year, month, 1), date(year + month // 12, month % 12 + 1, 1) - timedelta(1)
+    return first, (
+        date(first.year + month // 12, month % 12 + 1, 1) if month else date(first.year + 1, 1, 1)
+    ) - timedelta(1)
 
 
 def _from_parts(year: str, month: int | None, day: str) -> date | None:
@@ -107,6 +129,16 @@ def _from_parts(year: str, month: int | None, day: str) -> date | None:
 
 def is_date(cell: Cell) -> bool:
     return any(read_date(cell, order) for order in ("dmy", "mdy", "ymd"))
+
+
+def is_written_date(cell: Cell) -> bool:
+    """Whether it is a date, and could not be a plain number."""
+    return number(cell) is None and is_date(cell)
+
+
+def is_year(cell: Cell) -> bool:
+    period = read_period(cell)
+    return period is not None and FIRST_CALENDAR_YEAR <= period.year <= 2200
 
 
 def in_doubt(cell: Cell) -> bool:

@@ -8,14 +8,15 @@ from estimation.spec.selector import BUILT_IN_DIMENSIONS
 from tagreturn.readers.columns.dates import FIRST_CALENDAR_YEAR, PeriodName, is_date, read_period
 from tagreturn.readers.columns.names import meaning_of
 from tagreturn.readers.options import ImportOptions
-from tagreturn.readers.reading import printable
+from tagreturn.readers.reading import Place, printable
 from tagreturn.readers.tables.cells import Cell, number, squashed, text_of
 
 _GROUP_NAMES = {"gender": "sex", "tagtype": "tag_type", "sizeclass": "size", "sizegroup": "size"}
 _PREFIXED = re.compile(r"([^\W\d_][^\d]{0,40}?)[ _.:(-]*(\d[^)]*)\)?|(\d{4})[ _.(-]*([^\W\d_][^\d]{0,40})")
 TIME_ROLES = tuple(f"{side}{unit}" for side in ("release_", "recovery_", "") for unit in ("date", "year", "season"))
 _COUNTS = ("release", "released", "recovered", "count")
-_MAPPED = -1
+MAPPED, REMEMBERED, FOUND = -3, -2, -1
+"""The ranks of roles that come from the option `columns`, from a study's earlier files, and from the cells."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Column:
 
     @property
     def mapped(self) -> bool:
-        return self.rank == _MAPPED
+        return self.rank <= REMEMBERED
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ class Header:
         return any(column.role in roles for column in self.columns)
 
 
+def _key(header: str) -> str:
+    header = header.strip()
+    return header if re.fullmatch(r"#\d+", header) else squashed(header) or header
+
+
 def group_name(header: str) -> str:
     words = re.findall(r"[^\W_]+", printable(header, 60).lower())
     name = _GROUP_NAMES.get("".join(words), "_".join(words)) or "group"
@@ -57,18 +63,28 @@ def group_name(header: str) -> str:
 
 
 class Headers:
-    """Usual column names, under the user's mapping."""
+    """Usual column names, under the user's mapping for one sheet."""
 
-    def __init__(self, options: ImportOptions) -> None:
+    def __init__(self, options: ImportOptions, source: Place) -> None:
         self.monthly = options.periods_per_year == 12
-        self.mapping: dict[str, tuple[str, str]] = {}
-        for entry in options.columns:
-            role, _, header = (part.strip() for part in entry.partition("="))
-            key = header if re.fullmatch(r"#\d+", header) else squashed(header) or header
-            self.mapping[key] = role.lower(), entry
+        self._mapping: dict[str, tuple[str, str]] = {}
+        scopes = {"", *(text.casefold() for text in (source.file, source.sheet or "", f"{source.file}/{source.sheet}"))}
+        # An entry for this file outranks one for all files.
+        for entry in sorted(options.columns, key=lambda entry: ":" in entry.partition("=")[0]):
+            left, _, header = (part.strip() for part in entry.partition("="))
+            scope, _, role = (part.strip().casefold() for part in left.rpartition(":"))
+            if scope in scopes:
+                *prefixes, last = header.split("+") if role == "tag" else [header]
+                roles = {last: role, header: role} | {name: f"prefix:{n}" for n, name in enumerate(prefixes)}
+                self._mapping |= {_key(name): (given, entry) for name, given in roles.items() if name.strip()}
 
     def mapped(self, index: int, name: str) -> tuple[str, str] | None:
-        return self.mapping.get(f"#{index + 1}") or self.mapping.get(squashed(name) or name)
+        """The role that the option `columns` gives a column, and the entry that does."""
+        return self._mapping.get(f"#{index + 1}") or self._mapping.get(squashed(name) or name)
+
+    def named(self, names: list[str]) -> Header:
+        """For a row that is known to be a header."""
+        return Header(names, list(filter(None, (self._column(index, name) for index, name in enumerate(names)))))
 
     def known_columns(self, row: Sequence[Cell]) -> int:
         header = self.recognise(row[:500], ())
@@ -101,16 +117,19 @@ class Headers:
             if roles.count(column.role) > 1 and not column.mapped:
                 header.columns[n] = self._column(column.index, f"{spanning[column.index]} {column.name}") or column
         # Columns headed 'Released' or 'Cohort' may turn out to hold dates or years.
-        timed = header.has(*TIME_ROLES) or (header.has("tag") and header.has("release", "released", "recovered"))
+        timed = header.has(*TIME_ROLES, "days_at_large") or (
+            header.has("tag") and header.has("release", "released", "recovered")
+        )
         timed = timed or (header.has("release", "released") and sum(role in _COUNTS for role in roles) > 1)
         return header if header.has("history") or (timed and len(roles) > 1) else None
 
     def _column(self, index: int, name: str) -> Column | None:
         if mapped := self.mapped(index, name):
-            if f"#{index + 1}" in self.mapping and (name[:1].isdigit() or "@" in name):
+            if f"#{index + 1}" in self._mapping and (name[:1].isdigit() or "@" in name):
                 return None
-            role = f"group:{group_name(name)}" if mapped[0] == "group" else mapped[0]
-            return Column(index, name, role, _MAPPED)
+            several = {"group": group_name(name), "second_tag": squashed(name)}
+            role = f"{mapped[0]}:{several[mapped[0]]}" if mapped[0] in several else mapped[0]
+            return Column(index, name, role, MAPPED)
         meaning = None if re.search(r"\(\d{4}\)", name) else meaning_of(name)
         return Column(index, name, *meaning) if meaning else None
 

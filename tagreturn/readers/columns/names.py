@@ -24,11 +24,11 @@ _WORDS = {
     "recapturas recapturados",
     "return": "return returns returned ret",
     "report": "report reported",
-    "caught": "catch caught landing",
+    "caught": "catch caught landing found",
     "capture": "capture captured",
     "harvested": "harvest harvested kept keep killed retained",
     "alive": "alive live rereleased rerelease catchandrelease catchrelease",
-    "tag": "tag tag1 mark band ring pit floy marca marque",
+    "tag": "tag mark band ring pit floy marca marque",
     "tags": "tags marks bands",
     "id": "id code serial ref identifier",
     "no": "no nr num number numero",
@@ -43,7 +43,13 @@ _WORDS = {
     "length": "length len tl fl cl talla longueur",
     "size": "size",
     "fate": "fate disposition disposal disp outcome",
-    "type": "type status kind event record action table matrix row data",
+    "status": "status",
+    "value": "value amount",
+    "prefix": "prefix series",
+    "first of several": "1 1st",
+    "later one": "2 3 4 2nd 3rd second third secondary other new old left right",
+    "sighted": "seen sighted sighting resighted resighting detected detection",
+    "type": "type kind event record action table matrix row data",
     "component": "fleet fishery component sector",
     "gear": "gear method",
     "cohort": "cohort batch tg",
@@ -53,7 +59,7 @@ _WORDS = {
     "program": "program programme",
     "fish": "fish animal animals individual",
     "": "of at on in when the were was and or de du prime estimated est assigned model assessment fishing calendar "
-    "external primary conventional dart spaghetti tbar anchor fork carapace standard mm cm inches name yn value",
+    "external primary conventional dart spaghetti tbar anchor fork carapace standard mm cm inches name yn",
 }
 _MEANING = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 _WHOLE = {
@@ -61,11 +67,25 @@ _WHOLE = {
     **dict.fromkeys(("r", "m", "ni", "n0", "value"), "count"),
     "datein": "recovery_date",
     "yearin": "recovery_year",
+    **dict.fromkeys(("dal", "daysout", "daysfree"), "days_at_large"),
+}
+_PHRASES = {
+    "days_at_large": r"(?:no|n|number)?(?:of)?days(?:at|of|in)?(?:large|liberty|freedom)"
+    r"|timeat(?:large|liberty)(?:in)?(?:days|d)",
+    "years_at_large": r"(?:years|yrs)at(?:large|liberty)|timeat(?:large|liberty)(?:in)?(?:years|yrs?|y)",
+    "never_recovered": r"(?:no|n|number|tags)?(?:never|not|un)(?:yet)?"
+    r"(?:recov|recap|return|report|seen|caught|resight)[a-z]*",
+    "tag_removed": r"(?:was)?(?:the)?tags?(?:was)?(?:removed|cut|cutoff|clipped|takenoff)(?:yn)?",
+    "tag_left_on": r"(?:was)?(?:the)?tags?(?:was)?(?:(?:left|still)(?:on|in|attached)?(?:fish)?|intact)(?:yn)?"
+    r"|(?:re)?releasedwithtag(?:yn)?",
 }
 VAGUE = 5
 """The rank of a name such as 'Total' or 'R'."""
+FISH_ID = 3
+"""The rank of 'Fish ID' as a tag. It may only number the rows."""
 _OUT = {"release", "released", "tagged", "tagging"}
 _BACK = {"recovery", "return", "report"}
+_NTH = {"first of several", "later one"}
 _COUNT = {"n", "no", "total", "tags"}
 _ANYWHERE = {*_OUT, *_BACK, "first", "caught", "capture", "fish"}
 _PERSONAL = re.compile("name|angler|fisher(?!y|ies)|phone|mail|address|contact|tagger|person|captain|skipper|vessel")
@@ -79,6 +99,20 @@ class Meaning(NamedTuple):
 
 def is_personal(name: str) -> bool:
     return bool(_PERSONAL.search(squashed(name)))
+
+
+def can_be_shown(name: str) -> bool:
+    """Whether a header is surely no person's detail. A row that is taken for a header may hold anything."""
+    if words_in(name) and len(name) <= 60 and name.isprintable():
+        return True
+    someone = re.search(r"\b[A-Z][a-z]*[.,]? [A-Z][a-z]+", name) and not any(map(words_in, name.split()))
+    reachable = "@" in name or sum(map(str.isdigit, name)) > 2
+    return 0 < len(name) <= 40 and name.isprintable() and not (is_personal(name) or someone or reachable)
+
+
+def counts_tagged(name: str) -> bool:
+    meaning = meaning_of(name)
+    return meaning is not None and (meaning.role == "released" or meaning == ("count", 0))
 
 
 @lru_cache(maxsize=4096)
@@ -103,8 +137,12 @@ def meaning_of(name: str) -> Meaning | None:
         return None
     if role := _WHOLE.get(squashed(name)):
         return Meaning(role, VAGUE)
+    if role := next((role for role, phrase in _PHRASES.items() if re.fullmatch(phrase, squashed(name))), None):
+        return Meaning(role)
     ordered = words_in(name)
     words = set(ordered)
+    if sum(word in _NTH for word in ordered) > 1:
+        return None
     if words and words <= _OUT | _BACK and squashed(name).endswith("edin"):
         words.add("year")
     if not words - {"fish", "first"} or (ordered == ["no"] and "#" in name):
@@ -116,6 +154,11 @@ def _trait(words: set[str]) -> Meaning | None:
     """Only what an animal was at release tells releases apart."""
     rank = 0 if words & _OUT else 1
     rest = words - {*_OUT, "first", "fish", "tag", "capture"}
+    if "value" in rest and rest <= {"value", "reward"}:
+        return Meaning("group:reward", rank)
+    rest, on_return = rest - {"value"}, rest - {*_BACK, "caught", "total"}
+    if words & {*_BACK, "caught"} and on_return in ({"length"}, {"area"}, {"zone"}, {"region"}):
+        return Meaning("recovery_length" if "length" in words else "recovery_area")
     if "age" in rest and rest <= {"age", "year", "group"}:
         return Meaning("age", rank)
     if "length" in rest and rest <= {"length", "total"}:
@@ -124,17 +167,19 @@ def _trait(words: set[str]) -> Meaning | None:
         return Meaning("group:size", rank)
     if words == {"tag", "type"}:
         return Meaning("group:tag_type")
-    if len(named := rest - {"group", "type", "id"}) == 1 and named <= set(_GROUPS):
+    if len(named := rest - {"group", "type", "status", "id"}) == 1 and named <= set(_GROUPS):
         return Meaning(f"group:{named.pop()}", rank)
     return Meaning("group:group") if words - {"id"} == {"group"} else None
 
 
 def _time(words: set[str]) -> Meaning | None:
     unit = next((unit for unit in _UNITS if unit in words), None)
-    rest = words - {*_ANYWHERE, "tag", "harvested", "cohort", "type", unit}
+    rest = words - {*_ANYWHERE, "tag", "harvested", "sighted", "cohort", "type", "status", "value", unit}
+    if unit == "date" and rest and rest <= _NTH and words & {*_BACK, "caught"}:
+        return Meaning("later_date" if "later one" in words else "recovery_date")
     if unit is None or rest - ({"year"} if unit == "date" else set()):
         return None
-    if words & (_BACK | {"harvested"}):
+    if words & (_BACK | {"harvested", "sighted"}):
         # A tag is reported some time after it is caught.
         return Meaning(f"recovery_{unit}", 2 if "report" in words else 1 if "return" in words else 0)
     if words & (_OUT | {"first", "tag", "cohort"}):
@@ -148,27 +193,35 @@ def _identifier(ordered: list[str]) -> Meaning | None:
         return Meaning("release", 1)
     if words == {"tag", "group"} or ("release" in words and words <= {"release", "id", "group"}):
         return Meaning("release")
+    if "prefix" in words and words <= {"prefix", "tag", "id", "no"}:
+        return Meaning("prefix:0")
+    if "tag" in words and words & _NTH and words <= {"tag", "id", "no", *_NTH}:
+        return Meaning("tag", 2 if "later one" in words else 0)
     # 'Tag no' is a tag, and 'no. tags' is a count.
     if "tag" in words and ordered[0] != "no" and words <= {"tag", "id", "no", "fish"}:
         return Meaning("tag")
     if ordered[-2:] in (["tag", "id"], ["tag", "no"]) and words <= {"tag", "id", "no", *_ANYWHERE}:
         return Meaning("tag", 1 if words & _OUT else 2)
     if ordered in (["fish", "id"], ["fish", "no"]):
-        return Meaning("tag", 3)
+        return Meaning("tag", FISH_ID)
     return Meaning("id") if ordered in (["id"], ["id", "no"]) else None
 
 
 def _kind(words: set[str]) -> Meaning | None:
-    rest = words - {*_BACK, "fish", "caught", "id", "type"}
+    rest = words - {*_BACK, "fish", "caught", "id", "type", "status", "first of several"}
+    if rest == {"fate", "later one"}:
+        return Meaning("later_fate")
     if rest == {"fate"} or rest in ({"harvested", "released"}, {"harvested", "release"}):
         return Meaning("fate")
     if rest in ({"component"}, {"gear"}):
         return Meaning(rest.pop())
-    return Meaning("event") if "type" in words and rest <= {"harvested"} and "id" not in words else None
+    if rest == {"tag"} and "status" in words:
+        return Meaning("tag_status")
+    return Meaning("event") if words & {"type", "status"} and rest <= {"harvested"} and "id" not in words else None
 
 
 def _count(words: set[str]) -> Meaning | None:
-    if words - {*_ANYWHERE, *_COUNT, "tag", "harvested", "alive"}:
+    if words - {*_ANYWHERE, *_COUNT, "tag", "harvested", "alive", "value"}:
         return None
     if "alive" in words or (words & _BACK and words & {"release", "released"}):
         return Meaning("alive")

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from tagreturn.readers.columns.dates import in_doubt, possible_orders, read_date
-from tagreturn.readers.columns.finding import Table
-from tagreturn.readers.reading import Place, Reading, printable
+from tagreturn.readers.columns.table import Table
+from tagreturn.readers.reading import Place, Reading, hint, printable
 from tagreturn.readers.tables import cells as read
 from tagreturn.readers.tables.cells import Cell, doubtful_mark, shown
 
@@ -20,9 +20,9 @@ def _distinct(table: Table, indices: Sequence[int]) -> _Found:
     """Each distinct cell of these columns, and where it first stands."""
     found: _Found = {}
     for index in indices:
-        first_lines = dict(zip(reversed(table.cells[index]), reversed(table.lines), strict=True))
-        for cell, line in sorted(first_lines.items(), key=lambda item: item[1]):
-            found.setdefault(cell, table.place.at(line, index + 1))
+        cells = table.cells[index]
+        for row, cell in sorted(zip(cells.first_rows().tolist(), cells.values, strict=True), key=lambda pair: pair[0]):
+            found.setdefault(cell, table.place.at(int(table.lines[row]), index + 1))
     return found
 
 
@@ -39,7 +39,7 @@ def decimal_marks(tables: Sequence[Table], reading: Reading) -> dict[Place, str]
     for table in tables:
         indices = [*_indices(table, (*_COUNTS, *measures)), *(period.index for period in table.header.periods)]
         numbers.setdefault((table.place.file, table.delimiter), {}).update(_distinct(table, indices))
-        released.update(table["released"] if table.has("released") else ())
+        released.update(table["released"].values if table.has("released") else ())
     marks = {}
     for (file, delimiter), found in numbers.items():
         alike = [cell for (_, other), cells in numbers.items() if other == delimiter for cell in cells]
@@ -71,45 +71,44 @@ def _decimal_mark(
     thousands, fraction = read.number(cell, _OTHER[mark]), read.number(cell, mark)
     raise found[cell].error(
         f"{shown(cell)} is ambiguous: it could be {thousands:g} or {fraction:g}. "
-        "Set the option 'decimal' to point or comma"
+        f"Either {hint('decimal', 'point')}, or {hint('decimal', 'comma')}"
     )
 
 
-def date_orders(tables: Sequence[Table], reading: Reading) -> dict[Place, str]:
+def settle_date_orders(tables: Sequence[Table], reading: Reading) -> None:
+    """A table keeps None if its dates read the same in any order."""
     if reading.options.date_order:
-        return {table.place: reading.options.date_order for table in tables}
+        for table in tables:
+            table.date_order = reading.options.date_order
+        return
     doubts: dict[Place, _Found] = {table.place: {} for table in tables}
     for table in tables:
-        found = _distinct(table, _indices(table, ("release_date", "recovery_date")))
+        found = _distinct(table, _indices(table, ("release_date", "recovery_date", *table.named("later_date"))))
         doubts[table.place] |= {cell: place for cell, place in found.items() if in_doubt(cell)}
         _check_for_swaps(found, doubts[table.place], reading)
     possible = {place: possible_orders(found) for place, found in doubts.items()}
     settled = {
         orders[0] for place, orders in possible.items() if len(orders) == 1 and _differ(doubts[place], "dmy", "mdy")
     }
-    chosen = {}
-    for place, orders in possible.items():
-        found = doubts[place]
+    for table in tables:
+        found, orders = doubts[table.place], possible[table.place]
         if not orders:
             fails = {o: next(cell for cell in found if not read_date(cell, o)) for o in ("dmy", "mdy")}
             raise found[fails["dmy"]].error(
                 f"Dates are written in more than one order: '{_day(fails['dmy'])}' here, but '{_day(fails['mdy'])}' "
-                f"on line {found[fails['mdy']].line}. Correct them, or set the option 'date_order' to dmy, mdy "
-                "or ymd, which sets aside the rows that do not fit"
+                f"on line {found[fails['mdy']].line}. Correct them, or {hint('date_order', 'dmy')} or "
+                f"{hint('date_order', 'mdy')}, which sets aside the rows that do not fit"
             )
         if len(orders) > 1:
             cell = _differ(found, *orders[:2])[0]
-            if len(settled) != 1 or not settled <= set(orders):
-                readings = " or ".join(f"{read_date(cell, order)} ({_ORDERS[order]})" for order in orders)
-                raise found[cell].error(
-                    f"The date '{_day(cell)}' is ambiguous: it could be {readings}. "
-                    "Set the option 'date_order' to dmy, mdy or ymd"
-                )
-            orders = list(settled)
+            known = {table.date_order} if table.date_order else settled
+            if len(known) != 1 or not known <= set(orders):
+                readings = (f"for {read_date(cell, o)} ({_ORDERS[o]}), {hint('date_order', o)}" for o in orders)
+                raise found[cell].error(f"The date '{_day(cell)}' is ambiguous: {'; '.join(readings)}")
+            orders = list(known)
             message = f"Dates were read {_ORDERS[orders[0]]}, as in the other tables. If not so, set 'date_order'."
             reading.warn("date_order_assumed", message, found[cell])
-        chosen[place] = orders[0]
-    return chosen
+        table.date_order = orders[0] if orders[0] == "ymd" or _differ(found, "dmy", "mdy") else None
 
 
 def _day(cell: Cell) -> str:

@@ -2,16 +2,16 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
 
-from tagreturn.readers.columns.dates import FIRST_CALENDAR_YEAR, is_date, read_period
-from tagreturn.readers.columns.finding import Table
+import numpy as np
+
+from tagreturn.readers.columns.dates import SERIALS, is_date, is_written_date, is_year, read_period, read_span
 from tagreturn.readers.columns.headers import TIME_ROLES, Column
 from tagreturn.readers.columns.names import PLACES, VAGUE, words_in
-from tagreturn.readers.options import FATES
-from tagreturn.readers.reading import Reading, printable
+from tagreturn.readers.columns.table import Table
+from tagreturn.readers.reading import Reading
 from tagreturn.readers.tables.cells import (
     Cell,
     fate_named,
@@ -22,40 +22,44 @@ from tagreturn.readers.tables.cells import (
     whole_number,
     yes_or_no,
 )
+from tagreturn.readers.tables.coded import Cells
 
 UNITS = ("date", "year", "month", "day", "season")
 _SIDES = {"released": "release", "recovered": "recovery", "release": "release"}
 _RELEASE_WORDS = re.compile(r"rel(ease[ds]?)?|tag(ged|ging)?|mark(ed|ing)?|deploy(ed|ment)?|initial|new")
 _RECOVERY_WORDS = re.compile(r"rec(ap(ture[ds]?)?|over(y|ed|ies))?|return(ed|s)?")
-_SAMPLE = 200
+_DAYS_FROM_1900_TO_1904 = 1462
+_MOST_GEARS = 50
 
 
-def sample(cells: Iterable[Cell]) -> list[Cell]:
-    return list(islice((cell for cell in dict.fromkeys(cells) if not is_missing(cell)), _SAMPLE))
-
-
-def mostly(cells: list[Cell], test: Callable[[Cell], object]) -> bool:
+def mostly(cells: Sequence[Cell], test: Callable[[Cell], object]) -> bool:
     return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
 
-def is_year(cell: Cell) -> bool:
-    period = read_period(cell)
-    return period is not None and FIRST_CALENDAR_YEAR <= period.year <= 2200
-
-
-def _written_date(cell: Cell) -> bool:
-    return number(cell) is None and is_date(cell)
-
-
-def event_sides(cells: Iterable[Cell]) -> dict[Cell, str | None]:
-    """Whether each cell marks a release or a recovery. R is a recapture only beside T or M."""
+def event_sides(cells: Iterable[Cell], known: bool = False) -> dict[Cell, str | None]:
+    """Whether each cell marks a release or a recovery. R is a recapture beside T or M, or in a `known` column."""
     words = {cell: squashed(cell) for cell in cells}
-    if set(words.values()) in ({"t", "r"}, {"m", "r"}):
+    if set(words.values()) in ({"t", "r"}, {"m", "r"}, *([{"t"}, {"m"}, {"r"}] if known else ())):
         return {cell: "recovery" if word == "r" else "release" for cell, word in words.items()}
     return {
         cell: "release" if _RELEASE_WORDS.fullmatch(word) else "recovery" if _RECOVERY_WORDS.fullmatch(word) else None
         for cell, word in words.items()
     }
+
+
+def give_side(table: Table, side: str) -> None:
+    for unit in UNITS:
+        table.rename(unit, f"{side}_{unit}")
+
+
+def is_flag(table: Table, role: str) -> bool:
+    cells = table[role]
+    return cells.size < 20 and all(is_missing(cell) or yes_or_no(cell) is not None for cell in cells.values)
+
+
+def spare_counts(table: Table) -> Iterator[int]:
+    """Columns with no role that may hold counts."""
+    return (n for n in table.spare_columns() if mostly(table.cells[n].sample, lambda cell: number(cell) is not None))
 
 
 def settle_roles(table: Table, reading: Reading) -> None:
@@ -65,30 +69,35 @@ def settle_roles(table: Table, reading: Reading) -> None:
             claims[role].append(replace(column, role=role))
     _part_counts(claims)
     for role, rivals in claims.items():
-        if role in ("age", "length") or role.startswith("group:"):
-            rivals = _before_the_return(rivals, claims)
-        best, *others = sorted(rivals, key=lambda column: column.rank)
-        tied = [c for c in others if c.rank == best.rank and table.cells[c.index] != table.cells[best.index]]
-        if tied and role == "length" and not reading.options.size_classes:
-            continue
-        if tied:
-            raise table.place.at(table.place.line, tied[0].index + 1).error(
-                f"Columns {best.index + 1} and {tied[0].index + 1} could each be '{role.removeprefix('group:')}'. "
-                f"Choose with the option 'columns', such as {role.partition(':')[0]}=#{best.index + 1} "
-                f"or ignore=#{tied[0].index + 1}"
-            )
-        table.roles[role] = best
+        if role.startswith("later_"):
+            table.roles |= {f"{role}:{re.sub(r'[^0-9]', '', c.name) or 2}": c for c in rivals}
+        elif rivals := _by_contents(table, role, rivals, claims):
+            best, *others = sorted(rivals, key=lambda column: (column.rank, squashed(column.name)))
+            table.roles[role], table.rivals[role] = best, others
+    if not table.has("component") and table.has("gear") and table["gear"].size <= _MOST_GEARS:
+        table.rename("gear", "component")
+    table.roles.pop("gear", None)
+    if table.has("recovery_date"):
+        table.roles = {role: c for role, c in table.roles.items() if c.mapped or not role.endswith("at_large")}
     _prefer_day_caught(table)
     if table.has("alive") and not table.roles["alive"].mapped and _describes_release(table, table.roles["alive"].index):
-        del table.roles["alive"]
+        table.refuse("alive")
     _find_by_contents(table, reading)
     for side in ("release_", "recovery_", ""):
         # Many fisheries call the fishing year a season.
         if not table.has(f"{side}year", f"{side}date") and table.has(f"{side}season"):
-            if mostly(sample(table[f"{side}season"]), is_year):
-                rename(table, f"{side}season", f"{side}year")
-        elif table.has(f"{side}season") and mostly(sample(table[f"{side}season"]), lambda c: not season_number(c)):
+            if mostly(table[f"{side}season"].sample, is_year):
+                table.rename(f"{side}season", f"{side}year")
+        elif table.has(f"{side}season") and mostly(table[f"{side}season"].sample, lambda c: not season_number(c)):
             del table.roles[f"{side}season"]
+    for role, column in table.roles.items() if table.from_1904 else ():
+        if "date" in role:
+            table.cells[column.index] = Cells.of(table.cells[column.index].map(_from_1904))
+
+
+def _from_1904(cell: Cell) -> Cell:
+    """The workbook's reader has converted the cells that are formatted as dates, but not these."""
+    return cell + _DAYS_FROM_1900_TO_1904 if isinstance(cell, float) and int(cell) in SERIALS else cell
 
 
 def _part_counts(claims: dict[str, list[Column]]) -> None:
@@ -99,11 +108,23 @@ def _part_counts(claims: dict[str, list[Column]]) -> None:
             claims[role] = [replace(column, role=role)]
 
 
-def _before_the_return(rivals: list[Column], claims: dict[str, list[Column]]) -> list[Column]:
-    """A name that is repeated after the date of recovery describes the recovery."""
-    returned = claims.get("recovery_date") or claims.get("recovery_year")
-    before = [column for column in rivals if column.mapped or (returned and column.index < returned[0].index)]
-    return before or rivals
+def _by_contents(table: Table, role: str, rivals: list[Column], claims: dict[str, list[Column]]) -> list[Column]:
+    """Those of the columns with one role's name whose cells suit it."""
+    if any(column.mapped for column in rivals) or not table:
+        return rivals
+    if role.endswith("date"):
+        dated = [c for c in rivals if any(is_date(cell) or read_span(cell) for cell in table.cells[c.index].sample)]
+        empty = [column for column in rivals if not table.cells[column.index].sample]
+        # With nothing better, it stays, and its rows are reported as unreadable.
+        needed = role.replace("date", "year") not in claims and (
+            role != "date" or claims.keys().isdisjoint(TIME_ROLES[:6])
+        )
+        return dated or empty or (rivals if needed else [])
+    if role in ("age", "length") or role.startswith("group:"):
+        # What is known only once a tag is back is missing from most rows.
+        filled = {column: table.cells[column.index].filled.sum() for column in rivals}
+        return [column for column in rivals if filled[column] >= 0.75 * max(filled.values())]
+    return rivals
 
 
 def _prefer_day_caught(table: Table) -> None:
@@ -116,39 +137,33 @@ def _prefer_day_caught(table: Table) -> None:
 
 
 def _describes_release(table: Table, index: int) -> bool:
-    """Whether a column stands before the date of recovery, and is filled in for tags that never came back."""
+    """Whether a column says that tags still at large were released alive, and tells no return from another."""
     when = "recovery_date" if table.has("recovery_date") else "recovery_year"
-    if not (table.has("tag", "id") and table.has(when) and index < table.roles[when].index):
+    if not table.has(when) or (table.has("released", "count") and not table.has("tag", "id")):
         return False
-    at_large = sample(cell for cell, back in zip(table.cells[index], table[when], strict=True) if is_missing(back))
-    return any(fate_named(cell) or yes_or_no(cell) for cell in at_large)
+    at_large, back = (table.cells[index].take(np.flatnonzero(table[when].filled == side)).sample for side in (0, 1))
+    said = {fate_named(cell) or yes_or_no(cell) for cell in back}
+    return any(fate_named(cell) or yes_or_no(cell) for cell in at_large) and said <= {"released", True, None}
 
 
 def _find_by_contents(table: Table, reading: Reading) -> None:
     """Under any name, a column of 'kept' and 'released' gives the fate: to drop it would overstate the harvest."""
-    for index in table.spare_columns():
-        cells, words = sample(table.cells[index]), set(words_in(table.header.names[index]))
+    for index in sorted(table.spare_columns(), key=lambda n: squashed(table.header.names[n])):
+        name, cells = table.header.names[index], table.cells[index].sample
         sides = set(event_sides(cells).values())
         if sides == {"release", "recovery"} and not (table.has("event") or table.header.periods):
             table.claim(index, "event")
-        elif not (table.has("fate", "harvested", "alive") or words & {"release", "tagging", "tag"}):
-            if _describes_release(table, index):
-                continue
+        elif not (table.has("fate", "harvested", "alive") or re.search("releas|tagging|^rel", squashed(name))):
             fates = [fate_named(cell) for cell in cells if len(text_of(cell)) < 25]
-            if set(fates) >= set(FATES) and 4 * fates.count(None) <= len(fates) == len(cells):
+            named = set(fates) - {None}
+            varied = len(named) > 1 or (named and re.search("condition|state|result", squashed(name)))
+            if varied and 4 * fates.count(None) <= len(fates) == len(cells) and not _describes_release(table, index):
                 table.claim(index, "fate")
-                message = "A column that says whether animals were kept or released was read as their fate."
-                reading.warn("fate_assumed", message, table.place.at(None, index + 1))
 
 
 def season_number(cell: Cell) -> int | None:
     value = whole_number(re.sub("^[QqSs]", "", cell) if isinstance(cell, str) else cell)
     return value if value and 1 <= value <= 366 else None
-
-
-def rename(table: Table, old: str, new: str) -> None:
-    if table.has(old) and not table.has(new):
-        table.roles[new] = table.roles.pop(old)
 
 
 def _role(table: Table, column: Column, reading: Reading) -> str | None:
@@ -157,37 +172,47 @@ def _role(table: Table, column: Column, reading: Reading) -> str | None:
         return None if role == "ignore" else role
     if role in ("tag", "id"):
         return role
-    cells = sample(table.cells[column.index])
+    cells = table.cells[column.index].sample
     if role in _SIDES and (other := _role_of_side(table, column, cells)):
         return other
     if role == "count" and table.header.has("tag") and (column.rank == VAGUE or _numbers_rows(table, column)):
         return None
     counts = table.header.periods or table.header.has("released", "recovered", "count", "history")
+    if (
+        role in ("recovery_area", "recovery_length", "days_at_large", "years_at_large")
+        and counts
+        and not table.header.has("tag")
+    ):
+        return None
+    if role == "tag_status":
+        return role if any(re.search("remov|cut|left|intact", squashed(cell)) for cell in cells) else None
     if role.removeprefix("group:") in PLACES and (table.header.has("tag") or not counts):
         return None
-    if role.endswith(("year", "day")) and mostly(cells, _written_date):
+    if role.endswith(("year", "day")) and mostly(cells, is_written_date):
         return role.removesuffix("year").removesuffix("day") + "date"
     if role.endswith("year") and "time" in word and not mostly(cells, read_period):
         return None
-    if role.endswith("date") and mostly(cells, is_year) and not mostly(cells, _written_date):
+    if role.endswith("date") and mostly(cells, is_year) and not mostly(cells, is_written_date):
         return role.removesuffix("date") + "year"
     if role == "event":
         return _role_of_status(table, cells, reading)
     if role == "group:size" and (reading.options.size_classes or table.header.has("tag")):
         measured = mostly(cells, lambda cell: number(cell) is not None) and "group" not in words_in(column.name)
         return "length" if measured else role
-    return role if cells or not role.startswith(("group:", "age", "fate", "component")) else None
+    return role if cells or not role.startswith(("group:", "age", "fate", "component", "gear")) else None
 
 
 def _numbers_rows(table: Table, column: Column) -> bool:
-    return len(table) > 2 and all(whole_number(cell) == n for n, cell in enumerate(table.cells[column.index], 1))
+    return 2 < len(table) == table.cells[column.index].size and all(
+        1 <= (whole_number(cell) or 0) <= len(table) for cell in table.cells[column.index].sample
+    )
 
 
 def _role_of_side(table: Table, column: Column, cells: list[Cell]) -> str | None:
     """A column headed 'Released' or 'Recaptured' may hold counts, dates, years, or yes and no."""
     side, header = _SIDES[column.role], table.header
     counted = bool({"n", "no", "total", "tags"} & set(words_in(column.name)))
-    if mostly(cells, _written_date):
+    if mostly(cells, is_written_date):
         return f"{side}_date"
     if column.role == "release":
         timed = header.has("release_date", "release_year", "year", "date", "recovery_year")
@@ -213,13 +238,4 @@ def _role_of_status(table: Table, cells: list[Cell], reading: Reading) -> str | 
     fates = {fate_named(cell) or squashed(cell) in codes for cell in cells}
     # Where the releases are listed too, 'released' alone may only say that they were.
     returns_only = not (table.header.periods or table.header.has("release_date", "release_year"))
-    return "fate" if fates & {"harvested", True} or (returns_only and fates == {"released"}) else None
-
-
-def report_unused(table: Table, used: set[int], reading: Reading) -> None:
-    """Columns are named by number: even a header may be a person's name."""
-    unused = [str(n + 1) for n, name in enumerate(table.header.names) if name and n not in used]
-    if unused:
-        which = f"Column {unused[0]} was" if len(unused) == 1 else f"Columns {printable(', '.join(unused), 80)} were"
-        message = f"{which} not used. To use a column, give its role in the option 'columns'."
-        reading.warn("columns_dropped", message, table.place.at(None))
+    return "fate" if fates & {"harvested", "seen", True} or (returns_only and fates == {"released"}) else None

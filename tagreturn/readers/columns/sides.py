@@ -1,123 +1,103 @@
 """Tells tables of releases from tables of recoveries. One table may be both."""
 
-import re
 from collections.abc import Sequence
-from itertools import islice
 
-from tagreturn.readers.columns.dates import read_date, read_period
-from tagreturn.readers.columns.finding import Table
-from tagreturn.readers.columns.roles import UNITS, event_sides, is_year, mostly, rename, sample
-from tagreturn.readers.reading import Reading
-from tagreturn.readers.tables.cells import Cell, identity, is_missing, number, shown, squashed, yes_or_no
+import numpy as np
 
-_COMPARED = 2000
-_NAMES = {"recovery": re.compile("recap|recov|return"), "release": re.compile("releas|tagged|tagging|marked|deploy")}
+from tagreturn.readers.columns.date_columns import days_in, find_first_dates, find_second_dates
+from tagreturn.readers.columns.dates import is_year, read_period
+from tagreturn.readers.columns.event_lists import split_events
+from tagreturn.readers.columns.memory import Earlier
+from tagreturn.readers.columns.overlap import Days, share_found, tag_codes
+from tagreturn.readers.columns.roles import give_side, mostly
+from tagreturn.readers.columns.table import Table, by_signature
+from tagreturn.readers.columns.tag_columns import find_tags
+from tagreturn.readers.columns.titles import side_named
+from tagreturn.readers.reading import Reading, hint
+from tagreturn.readers.tables.cells import number, squashed
+
+_COMPARED = 500
 
 
-def find_sides(tables: Sequence[Table], reading: Reading) -> tuple[list[Table], list[Table]]:
+def find_sides(tables: Sequence[Table], reading: Reading, earlier: Earlier | None) -> list[Table]:
     """Afterwards every time has a side: `year` has become `release_year` or `recovery_year`."""
-    tables = [part for table in tables for part in _split_events(table, reading)]
+    days = days_in(tables, reading)
+    find_tags(tables, earlier.release_days if earlier else None)
+    find_first_dates(tables, days)
+    whole, tables = tables, []
+    for table in whole:
+        others = [other for other in whole if other and other.signature != table.signature]
+        elsewhere = any(other.timed("recovery") or side_named(other) == "recovery" for other in others)
+        elsewhere |= bool(earlier and "returns" in earlier.memory.held_elsewhere(table))
+        tables += split_events(table, elsewhere, reading)
+    find_second_dates(tables, days, reading)
     for table in tables:
-        _pair_times(table, others_recover=any(t.timed("recovery") for t in tables if t is not table))
-    bare = [table for table in tables if not (table.timed("release") or table.timed("recovery"))]
-    for table in bare:
-        if side := _side_by_columns(table) or _side_by_name(table):
-            _give_side(table, side)
-    _settle_the_rest(tables, reading)
-    recoveries = [table for table in tables if table.timed("recovery")]
-    releases = [table for table in tables if table.timed("release") and not table.timed("recovery")]
-    for table in recoveries:
-        by_id = any(t.has("release", "id", "tag") for t in releases)
-        if (
-            table.has("release")
-            and not (by_id or table.timed("release"))
-            and mostly(sample(table["release"]), read_period)
-        ):
-            rename(table, "release", "release_year")
-    _drop_stray_counts(releases or recoveries, recoveries)
-    # A sheet of returns often repeats the release date; it lists the releases only if nothing else does.
-    return releases or [table for table in recoveries if table.timed("release")], recoveries
+        others_recover = any(t.timed("recovery") for t in tables if t.signature != table.signature)
+        _pair_times(table, days, others_recover or bool(earlier and table.held_before == {"releases"}))
+    _give_sides(tables, days, earlier)
+    _settle_the_rest([table for table in tables if table or not _is_bare(table)], reading, earlier)
+    by_id = any(t.has("release", "id", "tag") for t in tables if not t.timed("recovery"))
+    for table in tables:
+        unmatched = table.timed("recovery") and not (by_id or table.timed("release"))
+        if unmatched and table.has("release") and mostly(table["release"].sample, read_period):
+            table.rename("release", "release_year")
+    tables = [table for table in tables if not _is_bare(table)]
+    _drop_stray_counts(tables, earlier is not None)
+    return tables
 
 
-def _drop_stray_counts(releases: Sequence[Table], recoveries: Sequence[Table]) -> None:
-    """In a list of tags, a column such as 'Number' or 'No. of tags' does not count animals."""
-    tables = [*releases, *recoveries]
-    counted = [table for table in tables if table.has("count")]
-    if not (counted and recoveries and all(table.has("tag") for table in tables)):
-        return
-    if any(table.roles["count"].mapped for table in counted) or any(table.has("released") for table in releases):
-        return
-    one_or_two = all(number(cell) in (1, 2) for table in counted for cell in set(table["count"]))
-    one_each = all(
-        not table.has("count", "recovered") or any(table is other for other in releases) for table in recoveries
-    )
-    # Batches that share a code come back many times each.
-    distinct = all(4 * len(set(table["tag"])) >= 3 * len(table) for table in recoveries)
-    if distinct and (one_or_two or (one_each and all(table.has("release_date") for table in releases))):
-        for table in counted:
-            table.roles.pop("count", None)
+def _is_bare(table: Table) -> bool:
+    return not (table.timed("release") or table.timed("recovery"))
 
 
-def _give_side(table: Table, side: str) -> None:
-    for unit in UNITS:
-        rename(table, unit, f"{side}_{unit}")
-
-
-def _split_events(table: Table, reading: Reading) -> list[Table]:
-    # One list of captures, in which 'Recapture' is yes or no.
-    flagged = table.has("tag") and table.has("recovered") and table.has("date") and is_flag(table, "recovered")
-    if flagged and not (table.has("event") or table.timed("release") or table.timed("recovery")):
-        events: list[Cell] = ["recovery" if yes_or_no(cell) else "release" for cell in table["recovered"]]
-        if len(set(events)) > 1:
-            table.cells[table.roles["recovered"].index] = events
-            rename(table, "recovered", "event")
-    if not table.has("event"):
-        return [table]
-    side_of = event_sides(set(table["event"]))
-    rows: dict[str | None, list[int]] = {"release": [], "recovery": [], None: []}
-    for n, cell in enumerate(table["event"]):
-        rows[side_of[cell]].append(n)
-    if _is_status(table, rows["release"], rows["recovery"]):
-        del table.roles["event"]
-        return [table]
-    for n in rows[None]:
-        reading.fault(table.at(n, "event"), f"{shown(table['event'][n])} is neither 'release' nor 'recovery'")
-    releases, recoveries = table.subset(rows["release"]), table.subset(rows["recovery"])
-    if not table.timed("recovery"):
-        _give_side(recoveries, "recovery")
-    _give_side(releases, "release")
-    for role in (*(f"recovery_{unit}" for unit in UNITS), "recovered", "fate", "component"):
-        releases.roles.pop(role, None)
-    return [releases, recoveries]
-
-
-def _is_status(table: Table, releases: list[int], recoveries: list[int]) -> bool:
-    """Whether each tag has one row, with both of its dates, and the column only says how it stands."""
-    if not (table.timed("release") and table.timed("recovery")):
-        return False
-    if not table.has("tag"):
-        return not table.has("released", "recovered", "count")
-    listed = {identity(table["tag"][n]) for n in releases}
-    return 2 * sum(identity(table["tag"][n]) in listed for n in recoveries) < len(recoveries)
-
-
-def _pair_times(table: Table, others_recover: bool) -> None:
+def _pair_times(table: Table, days: Days, others_recover: bool) -> None:
     """Beside 'release year', a plain 'year' is the year of recovery, and the other way round."""
     both = table.has("released") and table.has("recovered") and not table.timed("release")
-    if both and table.has("release") and mostly(sample(table["release"]), is_year):
-        rename(table, "release", "release_year")
+    if both and table.has("release") and mostly(table["release"].sample, is_year):
+        table.rename("release", "release_year")
+    if table.has("days_at_large", "years_at_large") and not table.timed("release") and table.has("date", "year"):
+        # A list of returns gives the time at large on every row, and its date is that of the return.
+        at_large = table["days_at_large" if table.has("days_at_large") else "years_at_large"]
+        give_side(table, "recovery" if table and at_large.filled.mean() > 0.8 else "release")
     for unit in ("date", "year"):
         if table.has(unit) and table.has(f"recovery_{unit}") and not table.timed("release"):
-            _give_side(table, "release")
+            # A date that is not before the return's is when it was reported or entered.
+            if not (table.has("tag") and days.follows(table[unit], table[f"recovery_{unit}"])):
+                give_side(table, "release")
         elif table.has(unit) and table.has(f"release_{unit}") and not (table.timed("recovery") or others_recover):
-            _give_side(table, "recovery")
+            give_side(table, "recovery")
     for side, other in (("release", "recovery"), ("recovery", "release")):
         if table.timed(side) and not table.timed(other):
-            for unit in ("month", "day", "season"):
-                rename(table, unit, f"{side}_{unit}")
+            for unit in (
+                "month",
+                "day",
+                "season",
+                *(["year"] if table.has(f"{side}_date") and table.has("month") else []),
+            ):
+                table.rename(unit, f"{side}_{unit}")
     unpaired = not (table.timed("recovery") or table.has("release_date") or others_recover)
     if table.timed("release") and unpaired and table.has("recovered", "fate"):
-        rename(table, "date", "recovery_date")
+        table.rename("date", "recovery_date")
+
+
+def _give_sides(tables: Sequence[Table], days: Days, earlier: Earlier | None) -> None:
+    if not (bare := list(filter(_is_bare, tables))):
+        return
+    by_dates = _sides_by_dates(tables, days)
+    for table in bare:
+        stored = earlier and _side_by_stored(table, days, earlier)
+        if side := _side_by_columns(table) or stored or by_dates.get(table) or side_named(table):
+            give_side(table, side)
+    for parts in by_signature(tables):
+        # The parts of one list, if the other side has other headers.
+        held = {"returns" if part.timed("recovery") else "releases" for part in parts if not _is_bare(part)}
+        held |= {"releases" if one == "releases" else "returns" for one in parts[0].held_before}
+        elsewhere = {
+            "returns" if t.timed("recovery") else "releases" for t in tables if not (t in parts or _is_bare(t))
+        }
+        elsewhere |= earlier.memory.held_elsewhere(parts[0]) if earlier else set()
+        for part in filter(_is_bare, parts) if len(held) == 1 and elsewhere - held else ():
+            give_side(part, "release" if "releases" in held else "recovery")
 
 
 def _side_by_columns(table: Table) -> str | None:
@@ -126,65 +106,117 @@ def _side_by_columns(table: Table) -> str | None:
     return "release" if table.has("released") else None
 
 
-def _side_by_name(table: Table) -> str | None:
-    for text in (table.place.sheet or "", table.title, table.place.file):
-        sides = [side for side, pattern in _NAMES.items() if pattern.search(text.lower())]
-        if len(sides) == 1:
-            return sides[0]
-    return None
+def _time_role(table: Table) -> str | None:
+    roles = (f"{side}{unit}" for side in ("release_", "recovery_", "") for unit in ("date", "year"))
+    return next(filter(table.has, roles), None)
 
 
-def _settle_the_rest(tables: Sequence[Table], reading: Reading) -> None:
-    bare = [table for table in tables if not (table.timed("release") or table.timed("recovery"))]
+def _sides_by_dates(tables: Sequence[Table], days: Days) -> dict[Table, str]:
+    """Most tags of a list of returns have an earlier date in another list, which is one of releases."""
+    dated = {
+        table: days.of(table[role]) for table in tables if table and table.has("tag") and (role := _time_role(table))
+    }
+    if len(dated) < 2:
+        return {}
+    tags = dict(zip(dated, tag_codes([table["tag"] for table in dated]), strict=True))
+    size, never = max(codes.max() for codes in tags.values()) + 2, np.iinfo(np.int32).max
+    earliest, first_list = np.full(size, never), np.full(size, -1)
+    for n, (table, when) in enumerate(dated.items()):
+        own, rows = np.full(size, never), (when > 0) & (tags[table] >= 0)
+        np.minimum.at(own, tags[table][rows], when[rows])
+        first_list[own < earliest], earliest = n, np.minimum(own, earliest)
+    sides, leaders = {}, set()
+    for n, (table, when) in enumerate(dated.items()):
+        rows = (when > 0) & (tags[table] >= 0)
+        later = rows & (when > earliest[tags[table]]) & (first_list[tags[table]] != n)
+        if later.any() and 2 * later.sum() >= rows.sum():
+            sides[table] = "recovery"
+            leaders |= set(first_list[tags[table][later]].tolist())
+    return {table: "release" for n, table in enumerate(dated) if n in leaders} | sides
+
+
+def _side_by_stored(table: Table, days: Days, earlier: Earlier) -> str | None:
+    """Whether most of its rows are later than their tags' stored releases, or repeat them."""
+    if not (table and table.has("tag") and table.has("date")):
+        return None
+    rows = np.flatnonzero(table["tag"].filled)[:: len(table) // _COMPARED + 1]
+    keys = table["tag"].keys.take(table["tag"].codes[rows]).to_pylist()
+    stored = earlier.release_days(keys)
+    pairs = zip(keys, days.of(table["date"])[rows].tolist(), strict=True)
+    lags = [day - stored[key] for key, day in pairs if day and stored.get(key)]
+    later = sum(lag > 0 for lag in lags)
+    if lags and 2 * later >= len(keys):
+        return "recovery"
+    return "release" if lags.count(0) > max(later, len(keys) / 10) else None
+
+
+def _settle_the_rest(tables: Sequence[Table], reading: Reading, earlier: Earlier | None) -> None:
+    bare = list(filter(_is_bare, tables))
+    for table in bare:
+        if not table.has("date", "year"):
+            spare = (n for n in table.spare_columns() if mostly(table.cells[n].sample, read_period))
+            raise table.place.error("No column gives a year or a date" + table.offer("year", spare))
     has_releases = any(table.timed("release") and not table.timed("recovery") for table in tables)
     has_recoveries = any(table.timed("recovery") for table in tables)
-    if len(bare) == len(tables) == 2 and (lead := _earlier(*bare) or _tags_in(bare[0]) - _tags_in(bare[1])):
-        first, second = bare if lead > 0 else bare[::-1]
-        _give_side(first, "release")
-        _give_side(second, "recovery")
-        message = "The table with earlier dates, or else with more tags, was read as the releases."
-        reading.warn("sides_assumed", message, first.place)
-    elif len(bare) == 1 and has_releases != has_recoveries:
-        _give_side(bare[0], "recovery" if has_releases else "release")
+    lists = by_signature(bare) if len(bare) > 2 else [[table] for table in bare]
+    sizes = [sum(map(_tags_in, parts)) for parts in lists]
+    if len(bare) == len(tables) and len(lists) == 2 and sizes[0] != sizes[1] and not earlier:
+        first = lists[sizes[1] > sizes[0]]
+        for table in bare:
+            give_side(table, "release" if table in first else "recovery")
+        reading.warn("sides_assumed", "The table with more tags was read as the releases.", first[0].place)
+    elif len(lists) == 1 and has_releases != has_recoveries and not earlier and not _is_apart(bare, tables):
+        for table in bare:
+            give_side(table, "recovery" if has_releases else "release")
     elif bare:
         unit = "date" if bare[0].has("date") else "year"
-        raise bare[0].place.error(
-            "It is not clear whether this table holds releases or recoveries. Send both together, and if need "
-            f"be say which is which with the option 'columns', as release_{unit}=Header or recovery_{unit}=Header"
+        out, back = (
+            bare[0].assignment(f"{side}_{unit}", bare[0].roles[unit].index) for side in ("release", "recovery")
         )
-    for table in bare:
-        if not (table.timed("release") or table.timed("recovery")):
-            raise table.place.error("No column gives a year or a date. Name it with the option 'columns'")
+        raise bare[0].place.error(
+            "It is not clear whether this table holds releases or recoveries. Send both together. If it holds "
+            f"releases, {hint('columns', out)}; if recoveries, {hint('columns', back)}"
+        )
 
 
-def _earlier(one: Table, other: Table) -> int:
-    """How many more of the tags in both tables have their earlier date in the first than in the second."""
-    if not all(table.has("tag") and table.has("date") for table in (one, other)):
-        return 0
-    dates = dict(islice(zip(map(identity, other["tag"]), other["date"], strict=True), _COMPARED))
-    pairs = ((cell, dates.get(identity(tag))) for tag, cell in zip(one["tag"], one["date"], strict=True))
-    lead = 0
-    for mine, theirs in islice(((mine, theirs) for mine, theirs in pairs if theirs), _COMPARED):
-        for order in ("dmy", "mdy"):
-            if (first := read_date(mine, order)) and (second := read_date(theirs, order)):
-                lead += (first < second) - (first > second)
-    return lead
+def _is_apart(bare: Sequence[Table], tables: Sequence[Table]) -> bool:
+    """Whether a list has the headers of one that is known, and none of its tags. It may then be more of the same."""
+    alike = [table for table in tables if table not in bare and table.signature == bare[0].signature]
+    return bool(alike) and bare[0].has("tag") and not any(share_found(a["tag"], b["tag"]) for a in bare for b in alike)
 
 
 def _tags_in(table: Table) -> float:
-    return sum(number(cell) or 0 for cell in table["count"]) if table.has("count") else len(table)
+    return (
+        float(table["count"].array(lambda cell: number(cell) or 0, float).sum()) if table.has("count") else len(table)
+    )
+
+
+def _drop_stray_counts(tables: Sequence[Table], lists_tags: bool) -> None:
+    """In a list of tags, a column such as 'Number' or 'No. tagged' does not count animals."""
+    counts = [(table, role) for table in tables for role in ("count", "released") if table.has(role)]
+    recoveries = [table for table in tables if table.timed("recovery")]
+    if not (counts and (recoveries or lists_tags) and all(table.has("tag") for table in tables)):
+        return
+    if any(table.roles[role].mapped for table, role in counts):
+        return
+    one_or_two = all(number(cell) in (1, 2) for table, role in counts for cell in table[role].sample)
+    one_each = all(not table.has("count", "recovered") or table.timed("release") for table in recoveries)
+    dated = all(table.has("release_date") for table in tables if table.timed("release"))
+    # Batches that share a code come back many times each.
+    distinct = all(4 * table["tag"].size >= 3 * len(table) for table in recoveries)
+    if distinct and (one_or_two or (one_each and dated and all(role == "count" for _, role in counts))):
+        for table, role in counts:
+            table.refuse(role)
 
 
 def lists_tags(table: Table) -> bool:
     """Whether a table of releases has a row for each tag, and not counts of them."""
-    counts = [cell for role in ("released", "count") if table.has(role) for cell in set(table[role])]
-    if table.has("released", "count"):
-        return table.has("tag") and all(number(cell) == 1 for cell in counts) and not table.has("harvested")
-    return table.has("tag", "id") or (table.has("release_date") and table.has("recovery_date"))
-
-
-def is_flag(table: Table, role: str) -> bool:
-    return all(is_missing(cell) or yes_or_no(cell) is not None for cell in set(table[role]))
+    if counts := list(filter(table.has, ("released", "count"))):
+        ones = all(number(cell) == 1 for role in counts for cell in table[role].values)
+        return table.has("tag") and ones and not table.has("harvested")
+    if table.has("tag") or (table.has("release_date") and table.timed("recovery")):
+        return True
+    return table.has("recovery_year") and not table.has("recovered") and not table["recovery_year"].filled.all()
 
 
 def find_released_alive(table: Table, also_releases: bool) -> None:

@@ -1,32 +1,25 @@
-"""Reads a table's columns as counts, times, ages, groups and fates."""
+"""Reads a table's columns as counts, ages, groups and components."""
 
 import math
 import re
+from bisect import bisect_right
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import date
 from functools import cache
 from typing import NamedTuple
 
 from estimation.spec.base import plain
-from estimation.spec.study import Fate
-from tagreturn.readers.columns.dates import PeriodName, make_date, month_number, read_date, read_period, read_span
-from tagreturn.readers.columns.finding import Table
-from tagreturn.readers.columns.notation import date_orders, decimal_marks
-from tagreturn.readers.columns.roles import season_number
-from tagreturn.readers.reading import Place
-from tagreturn.readers.study.calendar import Time
-from tagreturn.readers.study.draft import Draft, Groups, class_of
+from tagreturn.readers.columns.levels import usual_spellings
+from tagreturn.readers.columns.notation import decimal_marks
+from tagreturn.readers.columns.table import Table
+from tagreturn.readers.reading import Place, Reading, hint
 from tagreturn.readers.tables import cells as read
-from tagreturn.readers.tables.cells import Cell, Level, is_missing, shown, squashed
+from tagreturn.readers.tables.cells import Cell, Level, is_error, is_missing, shown
+from tagreturn.readers.tables.coded import Cells, Coded, repeated, zipped
 
+Groups = tuple[tuple[str, Level], ...]
 _STAGES = {"young": 0, "juvenile": 0, "juv": 0, "hy": 0, "yoy": 0, "adult": 1, "ahy": 1}
 _AGE_RANGE = re.compile(r"\d+ ?(?:-|–|to) ?\d+|sub-?adult")
-
-
-class When(NamedTuple):
-    time: Time
-    day: int | None = None
-    """The date's ordinal, where the day is known."""
 
 
 class Traits(NamedTuple):
@@ -34,32 +27,36 @@ class Traits(NamedTuple):
     groups: Groups = ()
 
 
+def class_of(value: float | None, edges: Sequence[float]) -> float | None:
+    """The lower edge of the class that holds a value."""
+    return edges[n - 1] if value is not None and (n := bisect_right(edges, value)) else None
+
+
+def spell_alike(tables: Sequence[Table]) -> None:
+    """Rows of counts are matched by their groups, so these need one spelling before any row is read."""
+    columns: dict[str, list[Table]] = defaultdict(list)
+    for table in tables:
+        for role in filter(table.has, (*table.groups, "component")):
+            columns[role].append(table)
+    for role, holders in columns.items():
+        levels = [table[role].map(lambda cell, name=role[6:]: read.level(cell, name)) for table in holders]  # type: ignore[misc]
+        usual = usual_spellings(Counter(level for column in levels for level in column if level is not None))
+        if any(level != spelt for level, spelt in usual.items()):
+            for table, column in zip(holders, levels, strict=True):
+                table.cells[table.roles[role].index] = Cells.of(
+                    "" if one is None else str(usual[one]) for one in column
+                )
+
+
 class Values:
     """Each distinct cell is read once, which is what makes a million rows quick."""
 
-    def __init__(self, tables: Sequence[Table], draft: Draft) -> None:
-        self.reading, self.calendar, self.options = draft.reading, draft.calendar, draft.reading.options
-        self._decimal = decimal_marks(tables, self.reading)
-        self._order = date_orders(tables, self.reading)
-        self._seasons = self._count_seasons(tables)
+    def __init__(self, tables: Sequence[Table], reading: Reading) -> None:
+        self.reading, self.options = reading, reading.options
+        self._decimal = decimal_marks(tables, reading)
         self._ages = [float(edge) for edge in self.options.age_classes]
         self._sizes = [float(edge) for edge in self.options.size_classes]
         self._number = cache(read.number)
-
-    def _count_seasons(self, tables: Sequence[Table]) -> int:
-        columns = [
-            (table, f"{side}_season")
-            for table in tables
-            for side in ("release", "recovery")
-            if table.has(f"{side}_season") and not table.has(f"{side}_date", f"{side}_month")
-        ]
-        most = max((season_number(cell) or 1 for table, role in columns for cell in set(table[role])), default=1)
-        if any(re.search("quarter|qtr", squashed(table.roles[role].name)) for table, role in columns):
-            return 4
-        if most > 1 and not (self.options.periods_per_year or self.options.seasons):
-            message = f"The year is taken to have {most} equal seasons. If not, set 'periods_per_year' or 'seasons'."
-            self.reading.warn("seasons_assumed", message)
-        return most if most == 1 else self.options.periods_per_year or len(self.calendar.durations) or most
 
     def number(self, table: Table, cell: Cell) -> float | None:
         return self._number(cell, self._decimal[table.place])
@@ -69,92 +66,41 @@ class Values:
         value = self.number(table, cell)
         if value is not None and value >= 0:
             return value
-        absent = is_missing(cell) or value == -1
+        absent = is_missing(cell) or value == -1 or cell == "#N/A"
         if recovered and (cell == "" or cell in read.DASHES):
             self.reading.warn("blank_as_zero", "Empty cells and dashes were read as no recoveries.", place)
         elif recovered and absent and not self.options.missing_as_zero:
-            advice = "If it means that no tags came back, write 0 or set the option 'missing_as_zero'"
+            advice = f"If it means that no tags came back, write 0 or {hint('missing_as_zero', 'true')}"
             self.reading.fault(place, f"{shown(cell)} stands where a count is needed. {advice}")
         elif not (recovered and absent):
             self.reading.fault(place, f"{shown(cell)} is not a count of tags, which is a number from 0 up")
         return 0
 
-    def time_cells(self, table: Table, side: str) -> tuple[str, list[list[Cell]]]:
-        """The role that leads the time of this side, and the columns that give it."""
-        if table.has(f"{side}_date"):
-            units = ["date"]
-        elif table.has(f"{side}_month"):
-            units = ["year", "month", "day"]
-        else:
-            units = ["year", "season"] if self._seasons > 1 else ["year"]
-        return f"{side}_{units[0]}", [table[f"{side}_{u}"] for u in units if table.has(f"{side}_{u}")]
+    def trait_roles(self, table: Table) -> list[str]:
+        return list(filter(table.has, ("age", *table.groups, *(["length"] if self._sizes else []))))
 
-    def times(self, table: Table, side: str) -> list[When | None]:
-        role, columns = self.time_cells(table, side)
-        known: dict[tuple[Cell, ...], When | None] = {}
-        return [
-            known[key] if key in known else known.setdefault(key, self._when(table, role, key, n))
-            for n, key in enumerate(zip(*columns, strict=True))
-        ]
-
-    def _when(self, table: Table, role: str, key: tuple[Cell, ...], row: int) -> When | None:
-        day: date | None
-        if role.endswith("date"):
-            day = read_date(key[0], self._order[table.place])
-            return When(self.calendar.on(day), day.toordinal()) if day else self._roughly(key[0])
-        if table.has(role.replace("year", "month")):
-            of_month = read.whole_number(key[2]) if len(key) > 2 else 15
-            day = make_date(read.whole_number(key[0]), month_number(key[1]), of_month)
-            return When(self.calendar.on(day), day.toordinal() if len(key) > 2 else None) if day else None
-        name = read_period(key[0], self.options.periods_per_year == 12)
-        if name and len(key) > 1:
-            season = season_number(key[1]) or math.inf
-            name = (
-                PeriodName(name.year, int(season) - 1, self._seasons, name.split) if season <= self._seasons else None
-            )
-        return When(self.calendar.named(name, table.at(row, role))) if name else None
-
-    def _roughly(self, cell: Cell) -> When | None:
-        """'June 2002' or '2002' is as good as a date if all of it lies in one period."""
-        span = None if self.options.min_days_at_large else read_span(cell)
-        times = {self.calendar.on(day) for day in span or ()}
-        return When(times.pop()) if len(times) == 1 else None
-
-    def sound_times(self, table: Table, side: str, rows: Iterable[int] | None = None) -> list[When | None]:
-        """Times in a table of counts, where a row cannot be set aside without harm."""
-        times, (role, columns) = self.times(table, side), self.time_cells(table, side)
-        for n in range(len(table)) if rows is None else rows:
-            if times[n] is None:
-                what = (
-                    "date"
-                    if role.endswith("date")
-                    else "year"
-                    if len(columns) == 1
-                    else "year with a valid season or month"
-                )
-                self.reading.fault(table.at(n, role), f"{shown(columns[0][n])} is not a {side} {what}")
-        return times
-
-    def traits(self, table: Table, per_tag: bool = False) -> list[Traits | None]:
+    def traits(self, table: Table, per_tag: bool = False) -> Coded[Traits | None]:
         """Each row's age and groups; None where they cannot be read or lie in no class."""
-        roles = [role for role in ("age", *table.groups) if table.has(role)]
-        roles += ["length"] if self._sizes and table.has("length") else []
-        if not roles:
-            return [Traits()] * len(table)
+        if not (roles := self.trait_roles(table)):
+            return repeated(Traits(), len(table))
+        columns: list[Coded[Cell]] = [table[role] for role in roles]
+        if "length" in roles:
+            columns[-1] = columns[-1].map(lambda cell: self._size(table, cell))
+        return zipped(*columns).map(lambda key: self._traits(table, dict(zip(roles, key, strict=True)), per_tag))
 
-        @cache
-        def of(*key: Cell) -> Traits | None:
-            return self._traits(table, dict(zip(roles, key, strict=True)), per_tag)
-
-        return list(map(of, *(table[role] for role in roles)))
+    def _size(self, table: Table, cell: Cell) -> Cell:
+        return "" if (size := class_of(self.number(table, cell), self._sizes)) is None else size
 
     def sound_traits(self, table: Table) -> list[Traits]:
-        found = self.traits(table)
+        found = list(self.traits(table))
         for n, traits in enumerate(found):
             if traits is None:
                 role = "length" if self._sizes and table.has("length") else "age"
                 classed = " in one of the classes" if self._ages or self._sizes else ""
                 self.reading.fault(table.at(n, role), f"{shown(table[role][n])} is not a readable {role}{classed}")
+        for role in filter(table.has, (*table.groups, "component")):
+            for n in (n for n, cell in enumerate(table[role]) if is_error(cell)):
+                self.reading.fault(table.at(n, role), f"{shown(table[role][n])} is a spreadsheet's error, and no value")
         return [traits or Traits() for traits in found]
 
     def _traits(self, table: Table, row: dict[str, Cell], per_tag: bool) -> Traits | None:
@@ -184,36 +130,16 @@ class Values:
         if self._ages and "age" in row and (age := class_of(age, self._ages)) is None:
             return None
         if "length" in row:
-            if (size := class_of(self.number(table, row["length"]), self._sizes)) is None:
+            if isinstance(size := row["length"], str):
                 return None
             groups["size"] = plain(size)
         return Traits(age, tuple((name, value) for name, value in sorted(groups.items()) if value is not None))
 
-    def fates(self, table: Table, flags: bool = False) -> Sequence[Fate | None]:
-        """With `flags`, a yes-or-no column such as 'Kept' gives the fate too."""
-        role = next((r for r in (("fate", "harvested", "alive") if flags else ("fate",)) if table.has(r)), None)
-        if role is None:
-            return ["harvested"] * len(table)
-        codes: dict[str, Fate] = {}
-        for code, _, fate in (entry.rpartition("=") for entry in self.options.fate_codes):
-            codes[squashed(code)] = "harvested" if fate.strip() == "harvested" else "released"
+    def levels(self, table: Table, role: str) -> Coded[Level | None]:
+        return table[role].map(read.level) if table.has(role) else repeated(None, len(table))
 
-        def of(cell: Cell) -> Fate | None:
-            word = "" if is_missing(cell) else squashed(cell)
-            if word in codes:
-                return codes[word]
-            if role != "fate" and (flag := read.yes_or_no(cell)) is not None:
-                return "harvested" if flag == (role == "harvested") else "released"
-            return read.fate_named(cell)
-
-        return list(map(cache(of), table[role]))
-
-    def components(self, table: Table) -> Sequence[Level | None]:
-        return list(map(cache(read.level), table["component"])) if table.has("component") else [None] * len(table)
-
-    def unknown_fate(self, table: Table, row: int) -> None:
-        message = f"{shown(table['fate'][row])} is not a known fate. Say what it means with the option 'fate_codes'"
-        self.reading.fault(table.at(row, "fate"), f"{message}, as code=harvested or code=released")
+    def numbers(self, table: Table, role: str) -> Coded[float | None]:
+        return table[role].map(lambda cell: self.number(table, cell)) if table.has(role) else repeated(None, len(table))
 
     def check_totals(self, table: Table, columns: Iterable[int]) -> None:
         """A row of totals is an independent check on what was read."""

@@ -4,8 +4,7 @@ import re
 from collections.abc import Sequence
 
 from tagreturn.readers.columns.dates import PeriodName
-from tagreturn.readers.columns.finding import Table
-from tagreturn.readers.columns.roles import report_unused
+from tagreturn.readers.columns.table import Table
 from tagreturn.readers.columns.values import Traits, Values
 from tagreturn.readers.reading import Place
 from tagreturn.readers.study.draft import Batch, Draft
@@ -53,11 +52,10 @@ class Histories:
 
 
 def read_history_tables(tables: Sequence[Table], draft: Draft) -> None:
-    values, histories = Values(tables, draft), Histories(draft)
+    values, histories = Values(tables, draft.reading), Histories(draft)
     for table in tables:
+        table.use(("history", "count", *values.trait_roles(table)), "releases", "returns")
         traits = values.sound_traits(table)
         for n, cell in enumerate(table["history"]):
             count = values.count(table, table["count"][n], table.at(n, "count")) if table.has("count") else 1
             histories.add(text_of(cell), count, traits[n], table.at(n, "history"))
-        roles = ["history", "count", "age", *table.groups, *(["length"] if values.options.size_classes else [])]
-        report_unused(table, {table.roles[role].index for role in roles if table.has(role)}, draft.reading)

@@ -4,104 +4,272 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from estimation.spec.study import Fate
-from tagreturn.readers.columns.finding import Table
+from tagreturn.readers.columns.dates import is_year
+from tagreturn.readers.columns.fates import outcomes, refuse_fate
 from tagreturn.readers.columns.names import is_personal
-from tagreturn.readers.columns.roles import UNITS, report_unused
+from tagreturn.readers.columns.roles import UNITS, spare_counts
 from tagreturn.readers.columns.sides import find_released_alive
-from tagreturn.readers.columns.values import Traits, Values
-from tagreturn.readers.reading import printable
+from tagreturn.readers.columns.table import Table
+from tagreturn.readers.columns.times import Times, When
+from tagreturn.readers.columns.values import Traits, Values, spell_alike
+from tagreturn.readers.counts.twins import check_no_blank_twins
+from tagreturn.readers.reading import hint, printable
+from tagreturn.readers.result import Reason
 from tagreturn.readers.study.draft import Batch, Draft
 from tagreturn.readers.study.tally import Days
-from tagreturn.readers.tables.cells import identity, is_missing, text_of, whole_number
+from tagreturn.readers.tables.cells import Level, is_missing, text_of, whole_number
 
 _IDS = ("release", "tag", "id")
-_USED = (*_IDS, "released", "recovered", "count", "harvested", "alive", "age", "fate", "component", "event")
+_COUNTS = ("released", "recovered", "count", "harvested", "alive")
+_TIMES = tuple(f"{side}_{unit}" for side in ("release", "recovery") for unit in UNITS)
+_ONE_A_ROW = "There is no count, so each row was read as one tag."
 
 
-def read_long(releases: Sequence[Table], recoveries: Sequence[Table], draft: Draft) -> None:
-    combined = any(table is releases[0] for table in recoveries)
-    tables = list(releases) if combined else [*releases, *recoveries]
+def read_long(releases: Sequence[Table], recoveries: Sequence[Table], draft: Draft) -> list[Table]:
+    """Returns the tables as they were read."""
+    combined = releases[0] in recoveries
     for table in recoveries:
         find_released_alive(table, combined)
-    values = Values(tables, draft)
+    spell_alike(tables := list(releases) if combined else [*releases, *recoveries])
+    reader = _Long(tables, draft)
     if combined:
+        tables = [table.unfiltered(draft.reading) for table in tables]
         for table in tables:
-            batches = _read_combined(table, values, draft)
-            _check_no_hidden_group(table, batches)
-            _recover(table, batches, _release_days(table, values), values, draft)
+            reader.read_combined(table)
     else:
-        _read_apart(releases, recoveries, values, draft)
+        reader.read_apart(releases, recoveries)
     for table in tables:
-        roles = [*_USED, *table.groups, *(f"{side}_{unit}" for side in ("release", "recovery") for unit in UNITS)]
-        roles += ["length"] if values.options.size_classes else []
-        report_unused(table, {table.roles[role].index for role in roles if table.has(role)}, draft.reading)
-        counts = [role for role in ("released", "recovered", "count") if table.has(role)]
-        values.check_totals(
-            table, [table.roles[role].index for role in counts if not (combined and role == "released")]
-        )
+        counts = filter(table.has, ("recovered", "count") if combined else ("released", "recovered", "count"))
+        reader.values.check_totals(table, [table.roles[role].index for role in counts])
+    return tables
 
 
 def _id_role(table: Table) -> str | None:
-    return next((role for role in _IDS if table.has(role)), None)
+    return next(filter(table.has, _IDS), None)
 
 
-def _batches(table: Table, values: Values, id_role: str | None) -> list[Batch | None]:
-    times, traits = values.sound_times(table, "release"), values.sound_traits(table)
-    batches: list[Batch | None] = []
-    for n, when in enumerate(times):
-        cell = table[id_role][n] if id_role else None
-        if cell is not None and is_missing(cell):
-            values.reading.fault(table.at(n, id_role), "The release has no id")
-        label = None if cell is None else whole_number(cell) if identity(cell).isdigit() else None
-        named = printable(text_of(cell), 150) if cell is not None and label is None else label
-        batches.append(Batch(when.time, *traits[n], named) if when else None)
-    return batches
+def _keys(table: Table, role: str) -> list[str]:
+    return list(table[role].keys.take(table[role].codes).to_pylist())
 
 
-def _release_days(table: Table, values: Values) -> list[int | None]:
-    return [when.day if when else None for when in values.times(table, "release")]
+def _no_count(table: Table, what: str, role: str) -> Exception:
+    return table.place.error(f"No column gives the number {what}" + table.offer(role, spare_counts(table)))
 
 
-def _no_column(table: Table, what: str, role: str) -> Exception:
-    return table.place.error(
-        f"No column gives {what}. If one does, name it with the option 'columns', as {role}=Header"
-    )
+def _has_a_row_a_fish(table: Table, side: str) -> bool:
+    """A table of counts has one row for each time and group, so it would not repeat them over and over."""
+    if table.has("tag") or (side == "recovery" and table.has("recovery_date")):
+        return True
+    keys = [table[role] for role in (*_TIMES, "release", "age", "fate", "component", *table.groups) if table.has(role)]
+    return len(set(zip(*keys, strict=True))) <= (0.9 if side == "recovery" else 0.5) * len(table)
 
 
-def _read_combined(table: Table, values: Values, draft: Draft) -> list[Batch | None]:
-    """One table, in which the number tagged is given once for each release or repeated on its every row."""
-    if not table.has("released"):
-        if not (table.has("count") and table.has("recovered", "harvested")):
-            raise table.place.error(
-                "This table holds recoveries, but not the numbers tagged. Send the releases with it, or name "
-                "their column with the option 'columns', as released=Header"
-            )
-        table.roles["released"] = table.roles.pop("count")
-    batches = _batches(table, values, "release" if table.has("release") else None)
-    exact = list(
-        zip(
-            *values.time_cells(table, "release")[1], *(table[r] for r in ("age", "length") if table.has(r)), strict=True
-        )
-    )
-    first: dict[object, tuple[int, float]] = {}
-    days = _release_days(table, values)
-    for n, (batch, cell) in enumerate(zip(batches, table["released"], strict=True)):
-        if batch and not is_missing(cell):
-            count = values.count(table, cell, table.at(n, "released"))
-            row, before = first.setdefault((batch, exact[n]), (n, count))
-            if row == n:
-                draft.release(batch, count, table.at(n, "released"), days[n])
-            elif count not in (before, 0):
-                draft.reading.fault(
-                    table.at(n, "released"),
-                    f"This release has {count:.10g} tags here, but {before:.10g} on line {table.lines[row]}. If "
-                    "they are two, name the column that tells them apart with the option 'columns', as group=Header",
+class _Long:
+    def __init__(self, tables: Sequence[Table], draft: Draft) -> None:
+        self.draft, self.reading = draft, draft.reading
+        self.values, self.times = Values(tables, draft.reading), Times(tables, draft.calendar)
+        self.one_a_row = False
+        """Whether the releases list single fish."""
+
+    def _batches(self, table: Table, id_role: str | None) -> list[Batch | None]:
+        times, traits = self.times.sound(table, "release"), self.values.sound_traits(table)
+        labels: dict[str | None, Level | None] = {None: None}
+        keys: Sequence[str | None] = _keys(table, id_role) if id_role else [None] * len(table)
+        for n, key in enumerate(keys):
+            if id_role and is_missing(cell := table[id_role][n]):
+                self.reading.fault(table.at(n, id_role), "The release has no id")
+            if id_role and key and key not in labels:
+                number = whole_number(cell) if key.isdigit() else None
+                labels[key] = printable(text_of(cell), 150) if number is None else number
+        return [when and Batch(when.time, *traits[n], labels.get(keys[n])) for n, when in enumerate(times)]
+
+    def _release_days(self, table: Table) -> list[int]:
+        return [when.day if when else 0 for when in self.times.read(table, "release")]
+
+    def read_combined(self, table: Table) -> None:
+        """One table, in which the number tagged is given once for each release or repeated on its every row."""
+        draft, values = self.draft, self.values
+        if not table.has("released"):
+            if not (table.has("count") and table.has("recovered", "harvested")):
+                offer = table.offer("released", spare_counts(table))
+                raise table.place.error(
+                    f"This table holds recoveries, but not the numbers tagged. Send the releases with it{offer}"
                 )
-    for n, batch in enumerate(batches):
-        if batch and batch not in draft.releases:
-            draft.reading.fault(table.at(n, "released"), "No row of this release gives the number tagged")
-    draft.reading.stop_if_faulty()
-    return batches
+            table.rename("count", "released")
+        table.use(("release", "tag", *_COUNTS, *_TIMES, *values.trait_roles(table)), "releases")
+        batches, days = self._batches(table, "release" if table.has("release") else None), self._release_days(table)
+        roles = filter(table.has, (*self.times.roles(table, "release"), "age", "length"))
+        exact = list(zip(*(table[role] for role in roles), strict=True))
+        first: dict[object, tuple[int, float]] = {}
+        for n, (batch, cell) in enumerate(zip(batches, table["released"], strict=True)):
+            if batch and not is_missing(cell):
+                count = values.count(table, cell, table.at(n, "released"))
+                row, before = first.setdefault((batch, exact[n]), (n, count))
+                if row == n:
+                    draft.release(batch, count, table.at(n, "released"), days[n])
+                elif count not in (before, 0):
+                    apart = (i for i in table.spare_columns() if table.cells[i][n] != table.cells[i][row])
+                    self.reading.fault(
+                        table.at(n, "released"),
+                        f"This release has {count:.10g} tags here, but {before:.10g} on line {table.lines[row]}, and "
+                        f"no column is known to tell two releases apart{table.offer('group', apart)}",
+                    )
+        for n, batch in enumerate(batches):
+            if batch and batch not in draft.releases:
+                self.reading.fault(table.at(n, "released"), "No row of this release gives the number tagged")
+        self.reading.stop_if_faulty()
+        check_no_blank_twins(draft)
+        _check_no_hidden_group(table, batches)
+        self._recover(table, batches, days, range(len(table)))
+
+    def read_apart(self, releases: Sequence[Table], recoveries: Sequence[Table]) -> None:
+        # A column headed 'id' or 'tag' may number the rows, so it yields to a release year.
+        by_id = all(map(_id_role, [*releases, *recoveries]))
+        by_id = by_id and all(table.has("release") or not table.timed("release") for table in recoveries)
+        if not by_id:
+            _pool_what_recoveries_lack(releases, recoveries, self.draft)
+        timed = all(table.timed("release") for table in recoveries)
+        known: dict[object, list[Batch]] = defaultdict(list)
+        unwanted: set[object] = set()
+        for table in releases:
+            self._release(table, _id_role(table) if by_id else None, timed, known, unwanted)
+        self.reading.stop_if_faulty()
+        for table in recoveries:
+            link = _id_role(table) if by_id else None
+            table.use([link] if link else (*_TIMES, *self.values.trait_roles(table)))
+            for role in table.groups if link else ():
+                del table.roles[role]
+            keys: Sequence[object]
+            keys = (
+                _keys(table, link) if link else self._batches(table, None) if timed else self.values.sound_traits(table)
+            )
+            rows = []
+            for n, key in enumerate(keys):
+                if table.filtered[n] or (key in unwanted and key not in known):
+                    self.reading.set_aside(table.at(n), "filtered")
+                    continue
+                rows.append(n)
+                if key in unwanted and not table.filtered.any():
+                    message = "The option 'where' leaves out part of this release, but cannot tell its recoveries apart"
+                    raise table.at(n).error(message)
+                if len(known.get(key, ())) > 1:
+                    raise table.at(n, link).error(
+                        "Several releases that differ in time, age or groups have this id. Give each its own"
+                        if link
+                        else "No column gives the release that each recovery belongs to"
+                        + table.offer("release_year", (i for i in spare_counts(table) if is_year(table.cells[i][n])))
+                    )
+                if key is not None and key not in known:
+                    which = "with this id" if link else "with this row's year, age and groups"
+                    self.reading.fault(table.at(n, link), f"There is no release {which}")
+            days = self._release_days(table) if timed and not link else [0] * len(table)
+            self._recover(table, [known[key][0] if key in known else None for key in keys], days, rows)
+
+    def _release(
+        self, table: Table, id_role: str | None, timed: bool, known: dict[object, list[Batch]], unwanted: set[object]
+    ) -> None:
+        """Adds to `known` the releases that each recovery's key may mean, and to `unwanted` the filtered keys."""
+        role = next(filter(table.has, ("released", "count")), None)
+        table.use((*filter(None, (role, id_role)), *_TIMES, *self.values.trait_roles(table)), "releases")
+        rows: Sequence[int] = range(len(table))
+        if role is None and table:
+            if not _has_a_row_a_fish(table, "release"):
+                raise _no_count(table, "tagged", "released")
+            self.one_a_row, rows = True, self._single_tags(table, rows, "untagged")
+        batches, days = self._batches(table, id_role), self._release_days(table)
+        ids = _keys(table, id_role) if id_role else None
+        written = list(zip(*table.cells.values(), strict=True)) if role else []
+        seen = set()
+        for n in rows:
+            count = self.values.count(table, table[role][n], table.at(n, role)) if role else 1
+            if (batch := batches[n]) is None:
+                continue
+            key = ids[n] if ids else batch if timed else Traits(*batch[1:3])
+            if table.filtered[n]:
+                unwanted.add(key)
+                self.reading.set_aside(table.at(n), "filtered")
+                continue
+            if ids and role and written[n] in seen:
+                self.reading.fault(table.at(n, id_role), "This release id is given twice, on rows that are the same")
+            elif role and batch in known[key] and not table.has("release_date", "release_month"):
+                self.reading.warn("releases_added", "Rows for the same release were added up.", table.at(n))
+            seen.update(written[n : n + 1])
+            known[key] += [] if batch in known[key] else [batch]
+            self.draft.release(batch, count, table.at(n, role), days[n])
+
+    def _count_columns(self, table: Table) -> list[tuple[str | None, Fate | None]]:
+        if table.has("harvested", "alive") and not table.has("fate"):
+            pairs: list[tuple[str | None, Fate | None]] = [("harvested", "harvested"), ("alive", "released")]
+            return [pair for pair in pairs if table.has(pair[0] or "")]
+        if table.has("recovered", "count"):
+            return [("recovered" if table.has("recovered") else "count", None)]
+        linked = table.has("release", "release_year", "release_date")
+        if (
+            not (self.one_a_row or table.has("recovery_date") or (linked and _has_a_row_a_fish(table, "recovery")))
+            and table
+        ):
+            raise _no_count(table, "recovered", "recovered")
+        return [(None, None)]
+
+    def _recover(
+        self, table: Table, batches: Sequence[Batch | None], released: Sequence[int], rows: Sequence[int]
+    ) -> None:
+        values, columns = self.values, self._count_columns(table)
+        if not table.has("recovery_date", "recovery_year"):
+            raise table.place.error("A time at large is read only in a list of tags. Give the year or date of recovery")
+        table.use(
+            (
+                *(role for role, _ in columns if role),
+                *self.times.roles(table, "recovery"),
+                "fate",
+                "component",
+                "event",
+            ),
+            "returns",
+        )
+        when = table[self.times.roles(table, "recovery")[0]]
+
+        def is_nothing(n: int) -> bool:
+            """A release that was never seen again has a row with neither a period nor a count."""
+            counts = (table[role][n] if role else 1.0 for role, _ in columns)
+            return is_missing(when[n]) and all(is_missing(cell) or values.number(table, cell) == 0 for cell in counts)
+
+        rows = [n for n in rows if not is_nothing(n)]
+        if columns == [(None, None)] and table:
+            rows = self._single_tags(table, rows, None)
+        times = self.times.sound(table, "recovery", rows)
+        fates, components = outcomes(table, values.options), values.levels(table, "component")
+        for n in rows:
+            if not ((batch := batches[n]) and (time := times[n])):
+                continue
+            for role, given in columns:
+                if role and time.time < batch.time and is_missing(table[role][n]):
+                    continue
+                place = table.at(n, role)
+                count = values.count(table, table[role][n], place, recovered=True) if role else 1
+                if (fate := given or fates[n]) is None and count:
+                    refuse_fate(table, n, self.reading)
+                elif fate == "seen":
+                    self.reading.set_aside(place, "seen_alive")
+                else:
+                    days = Days(released[n], time.day)
+                    self.draft.recover(batch, time.time, count, place, fate or "harvested", components[n], days)
+
+    def _single_tags(self, table: Table, rows: Sequence[int], unnumbered: Reason | None) -> Sequence[int]:
+        """The rows that count, where each is one tag: a tag counts once, at its earliest."""
+        self.reading.warn("one_tag_a_row", _ONE_A_ROW, table.place)
+        if not (table.has("tag") and table.has("release", "release_year", "release_date")):
+            return rows
+        table.use(["tag"])
+        first: dict[object, int] = {}
+        keys, numbered = _keys(table, "tag"), table["tag"].filled
+        times = list(self.times.read(table, "release" if unnumbered else "recovery"))
+        for n in sorted(rows, key=lambda n: times[n] or When((10_000, 0))):
+            if unnumbered and not numbered[n]:
+                self.reading.set_aside(table.at(n), unnumbered)
+            elif (row := first.setdefault(keys[n] if numbered[n] else n, n)) != n:
+                self.reading.set_aside(table.at(n), "duplicate", table.at(row))
+        return sorted(first.values())
 
 
 def _check_no_hidden_group(table: Table, batches: list[Batch | None]) -> None:
@@ -114,53 +282,12 @@ def _check_no_hidden_group(table: Table, batches: list[Batch | None]) -> None:
     keys = list(zip(batches, *known, strict=True))
     for index in spare if len(set(keys)) < len(keys) else ():
         cells = table.cells[index]
-        if len(set(cells)) < len(cells) and len(set(zip(keys, cells, strict=True))) > len(set(keys)):
-            raise table.place.at(table.place.line, index + 1).error(
-                "Some rows differ only in this column. With the option 'columns', say whether it tells releases "
-                f"apart (group=#{index + 1}), or only recoveries (component=#{index + 1} or ignore=#{index + 1})"
+        if cells.size < len(cells) and len(set(zip(keys, cells, strict=True))) > len(set(keys)):
+            choices = (hint("columns", table.assignment(role, index)) for role in ("group", "component", "ignore"))
+            raise table.heading(index).error(
+                "Some rows differ only in this column. If it tells releases apart, {}; if fleets, {}; if neither, "
+                "{}".format(*choices)
             )
-
-
-def _read_apart(releases: Sequence[Table], recoveries: Sequence[Table], values: Values, draft: Draft) -> None:
-    # A column headed 'id' or 'tag' may number the rows, so it yields to a release year.
-    by_id = all(map(_id_role, releases)) and all(t.has("release") or not t.timed("release") for t in recoveries)
-    by_id = by_id and all(map(_id_role, recoveries))
-    if not by_id:
-        _pool_what_recoveries_lack(releases, recoveries, draft)
-    known: dict[object, list[Batch]] = defaultdict(list)
-    timed = all(table.timed("release") for table in recoveries)
-    for table in releases:
-        role, id_role = "released" if table.has("released") else "count", _id_role(table) if by_id else None
-        if not table.has(role):
-            raise _no_column(table, "the number tagged", "released")
-        days = _release_days(table, values)
-        for n, batch in enumerate(_batches(table, values, id_role)):
-            count = values.count(table, table[role][n], table.at(n, role))
-            if batch is None:
-                continue
-            same = known[identity(table[id_role][n]) if id_role else batch if timed else Traits(*batch[1:3])]
-            if id_role and same:
-                draft.reading.fault(table.at(n, id_role), "This release id is given twice")
-            elif batch in same and not table.has("release_date", "release_month"):
-                draft.reading.warn("releases_added", "Rows for the same release were added up.", table.at(n))
-            same += [] if batch in same else [batch]
-            draft.release(batch, count, table.at(n, role), days[n])
-    draft.reading.stop_if_faulty()
-    for table in recoveries:
-        keys: Sequence[object]
-        link = _id_role(table) if by_id else None
-        if link:
-            keys = list(map(identity, table[link]))
-        else:
-            keys = _batches(table, values, None) if timed else values.sound_traits(table)
-        for n, key in enumerate(keys):
-            if len(known.get(key, ())) > 1:
-                raise _no_column(table, "the release that each recovery belongs to", "release_year=Header or release")
-            if key is not None and key not in known:
-                which = "with this id" if link else "with this row's year, age and groups"
-                draft.reading.fault(table.at(n, link), f"There is no release {which}")
-        days = _release_days(table, values) if timed and not link else [None] * len(table)
-        _recover(table, [known[key][0] if key in known else None for key in keys], days, values, draft)
 
 
 def _pool_what_recoveries_lack(releases: Sequence[Table], recoveries: Sequence[Table], draft: Draft) -> None:
@@ -172,62 +299,3 @@ def _pool_what_recoveries_lack(releases: Sequence[Table], recoveries: Sequence[T
                 draft.reading.warn("releases_pooled", message)
             for table in tables:
                 table.roles.pop(role, None)
-
-
-def _count_columns(table: Table) -> list[tuple[str | None, Fate | None]]:
-    if table.has("harvested", "alive") and not table.has("fate"):
-        pairs: list[tuple[str | None, Fate | None]] = [("harvested", "harvested"), ("alive", "released")]
-        return [pair for pair in pairs if table.has(pair[0] or "")]
-    if table.has("recovered", "count"):
-        return [("recovered" if table.has("recovered") else "count", None)]
-    one_each = table.has("tag") and table.has("release", "release_year", "release_date")
-    if not (one_each or table.has("recovery_date")):
-        raise _no_column(table, "the number recovered", "recovered")
-    return [(None, None)]
-
-
-def _recover(
-    table: Table, batches: Sequence[Batch | None], released: Sequence[int | None], values: Values, draft: Draft
-) -> None:
-    columns = _count_columns(table)
-    when = values.time_cells(table, "recovery")[1][0]
-    # A release that was never seen again has a row with neither a period nor a count.
-    rows = [
-        n
-        for n in range(len(table))
-        if not (
-            is_missing(when[n])
-            and all(r and (is_missing(table[r][n]) or values.number(table, table[r][n]) == 0) for r, _ in columns)
-        )
-    ]
-    if columns == [(None, None)]:
-        draft.reading.warn("one_tag_a_row", "There is no count, so each row was read as one tag.", table.place)
-        rows = _without_repeated_tags(table, rows, draft)
-    times, fates, components = (
-        values.sound_times(table, "recovery", rows),
-        values.fates(table),
-        values.components(table),
-    )
-    for n in rows:
-        batch, time = batches[n], times[n]
-        for role, given in columns if batch and time else ():
-            if role and batch and time and time.time < batch.time and is_missing(table[role][n]):
-                continue
-            place = table.at(n, role)
-            count = values.count(table, table[role][n], place, recovered=True) if role else 1
-            if (fate := given or fates[n]) is None and count:
-                values.unknown_fate(table, n)
-            elif batch and time:
-                draft.recover(
-                    batch, time.time, count, place, fate or "harvested", components[n], Days(released[n], time.day)
-                )
-
-
-def _without_repeated_tags(table: Table, rows: list[int], draft: Draft) -> list[int]:
-    if not (table.has("tag") and table.has("release", "release_year", "release_date")):
-        return rows
-    first: dict[object, int] = {}
-    for n in rows:
-        if first.setdefault(n if is_missing(table["tag"][n]) else identity(table["tag"][n]), n) != n:
-            draft.reading.set_aside(table.at(n), "duplicate")
-    return list(first.values())

@@ -2,57 +2,86 @@
 
 from collections.abc import Sequence
 
+from tagreturn.readers.columns.calendar import Time
 from tagreturn.readers.columns.dates import FIRST_CALENDAR_YEAR, PeriodName
-from tagreturn.readers.columns.finding import Table
-from tagreturn.readers.columns.roles import report_unused
-from tagreturn.readers.columns.values import Values
+from tagreturn.readers.columns.fates import outcomes, refuse_fate
+from tagreturn.readers.columns.roles import spare_counts
+from tagreturn.readers.columns.table import Table
+from tagreturn.readers.columns.times import Times
+from tagreturn.readers.columns.values import Values, spell_alike
 from tagreturn.readers.counts.matrix_rows import MatrixRow, column_fates, fill_down, name_key_columns, tell_apart
-from tagreturn.readers.study.calendar import Time
+from tagreturn.readers.counts.twins import check_no_blank_twins
 from tagreturn.readers.study.draft import Batch, Draft
 from tagreturn.readers.study.tally import Days
 from tagreturn.readers.tables.cells import Cell, is_missing, level, number, shown, text_of
 
-_KEYS = ("release_year", "release_date", "release_month", "release_season", "release", "age", "fate", "component")
+_ROLES = (
+    *(f"release_{unit}" for unit in ("year", "date", "month", "season")),
+    *("release", "released", "never_recovered", "fate", "component"),
+)
 
 
-def read_matrices(tables: Sequence[Table], draft: Draft) -> None:
-    """A table without recovery columns may stand among them, to give the numbers tagged."""
+def read_matrices(tables: Sequence[Table], draft: Draft) -> list[Table]:
+    """A table without recovery columns may stand among them, to give the numbers tagged. Returns them as read."""
     reading = draft.reading
     for table in tables:
         name_key_columns(table)
-    tables = [fill_down(table, reading) for table in tables]
-    values = Values(tables, draft)
-    rows = [row for table in tables for row in _rows(table, values)]
+    tables = [fill_down(table, reading).unfiltered(reading) for table in tables]
+    spell_alike(tables)
+    values, times = Values(tables, reading), Times(tables, draft.calendar)
+    for table in tables:
+        table.use((*_ROLES, *values.trait_roles(table)))
+        table.holds |= {"releases"} if table.has("released", "never_recovered") else set()
+        table.holds |= {"returns"} if table.header.periods else set()
+    rows = [row for table in tables for row in _rows(table, values, times)]
     reading.stop_if_faulty()
     tell_apart(tables, rows, reading)
     _release(rows, values, draft)
-    by_table: dict[int, list[MatrixRow]] = {id(table): [] for table in tables}
+    if any(row.fate or row.component is not None for row in rows):
+        check_no_blank_twins(draft)
+    by_table: dict[Table, list[MatrixRow]] = {table: [] for table in tables}
     for row in rows:
-        by_table[id(row.table)].append(row)
+        by_table[row.table].append(row)
     for table in tables:
-        if table.header.periods and table:
-            _recover(table, by_table[id(table)], values, draft)
+        if table.header.periods and by_table[table]:
+            _recover(table, by_table[table], values, draft)
         counts = [period.index for period in table.header.periods]
-        counts += [table.roles["released"].index] if table.has("released") else []
-        values.check_totals(table, counts)
-        keys = (table.roles[role].index for role in (*_KEYS, *table.groups) if table.has(role))
-        report_unused(table, {*counts, *keys}, reading)
+        values.check_totals(table, counts + ([table.roles["released"].index] if table.has("released") else []))
+    return tables
 
 
-def _rows(table: Table, values: Values) -> list[MatrixRow]:
-    times, traits = values.sound_times(table, "release"), values.sound_traits(table)
-    fates, components = values.fates(table), values.components(table)
+def _rows(table: Table, values: Values, times: Times) -> list[MatrixRow]:
+    whens, traits = times.sound(table, "release"), values.sound_traits(table)
+    fates, components = outcomes(table, values.options), values.levels(table, "component")
     rows = []
-    for n, when in enumerate(times):
-        if fates[n] is None:
-            values.unknown_fate(table, n)
-        if when:
+    for n, when in enumerate(whens):
+        if (fate := fates[n]) is None:
+            refuse_fate(table, n, values.reading)
+        elif fate == "seen":
+            values.reading.set_aside(table.at(n), "seen_alive")
+        elif when:
             label = level(table["release"][n]) if table.has("release") else None
             batch = Batch(when.time, *traits[n], label)
             age = table["age"][n] if table.has("age") and values.options.age_classes else ""
-            fate = fates[n] if table.has("fate") else None
-            rows.append(MatrixRow(table, n, batch, fate, components[n], age, when.day))
+            rows.append(MatrixRow(table, n, batch, fate if table.has("fate") else None, components[n], age, when.day))
     return rows
+
+
+def _release_from_sums(rows: list[MatrixRow], values: Values, draft: Draft) -> None:
+    """An m-array ends with the tags that never came back, so a release is the sum of its rows."""
+    never: dict[tuple[Batch, Cell], set[float]] = {}
+    for row in rows:
+        table, place = row.table, row.table.at(row.n, "never_recovered")
+        if not is_missing(cell := table["never_recovered"][row.n]):
+            never.setdefault((row.batch, row.exact_age), set()).add(values.count(table, cell, place))
+    left = dict(never)
+    for row in rows:
+        table, key = row.table, (row.batch, row.exact_age)
+        cells = [table.cells[period.index][row.n] for period in table.header.periods]
+        back, place = sum(max(values.number(table, cell) or 0, 0) for cell in cells), table.at(row.n, "never_recovered")
+        if len(never.get(key, ())) != 1 and (back or key in never):
+            draft.reading.fault(place, "Give one number of tags that never came back for each release")
+        draft.release(row.batch, back + sum(left.pop(key, ())), place, row.day)
 
 
 def _release(rows: list[MatrixRow], values: Values, draft: Draft) -> None:
@@ -73,17 +102,17 @@ def _release(rows: list[MatrixRow], values: Values, draft: Draft) -> None:
         elif count != first[key][1]:
             other = first[key][0].table.at(first[key][0].n)
             draft.reading.fault(place, f"This release has {count:.10g} tags here, but {first[key][1]:.10g} at {other}")
+    summed = [row for row in rows if row.table.has("never_recovered") and (row.batch, row.exact_age) not in first]
+    _release_from_sums(summed, values, draft)
     for row in rows:
         if row.batch not in draft.releases:
-            raise row.table.at(row.n).error(
-                "No column gives the number tagged for this row. If one does, name it with the option "
-                "'columns', as released=Header"
-            )
+            offer = "" if row.table.has("released") else row.table.offer("released", spare_counts(row.table))
+            raise row.table.at(row.n).error(f"No column gives the number tagged for this row{offer}")
     draft.reading.stop_if_faulty()
 
 
 def _is_filler(cell: Cell) -> bool:
-    return is_missing(cell) or number(cell) == -1 or text_of(cell).lower() == "x"
+    return is_missing(cell) or number(cell) == -1 or text_of(cell).lower() in ("x", "#n/a")
 
 
 def _is_nothing(cell: Cell) -> bool:
@@ -122,7 +151,7 @@ def _recover(table: Table, rows: list[MatrixRow], values: Values, draft: Draft) 
         _move_to_diagonal(table, rows, grid, shared, draft)
     for row, cells, when in zip(rows, grid, times, strict=True):
         for column, fate, cell, time in zip(columns, fates, cells, when, strict=False):
-            place = table.place.at(table.lines[row.n], column.index + 1)
+            place = table.place.at(int(table.lines[row.n]), column.index + 1)
             if time >= row.batch.time:
                 untagged = _is_filler(cell) and not draft.releases[row.batch].total
                 count = 0 if untagged else values.count(table, cell, place, recovered=True)

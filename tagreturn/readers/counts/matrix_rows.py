@@ -5,20 +5,21 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from estimation.spec.study import Fate
-from tagreturn.readers.columns.dates import read_period
-from tagreturn.readers.columns.finding import Table
+from tagreturn.readers.columns.dates import is_year, read_period
 from tagreturn.readers.columns.headers import PeriodColumn, group_name
 from tagreturn.readers.columns.names import is_personal
-from tagreturn.readers.columns.roles import is_year, mostly, rename, sample
+from tagreturn.readers.columns.roles import mostly
+from tagreturn.readers.columns.table import Table
+from tagreturn.readers.columns.titles import fate_in
 from tagreturn.readers.options import FATES
-from tagreturn.readers.reading import Reading, option_error
+from tagreturn.readers.reading import Reading, hint, option_error
 from tagreturn.readers.study.draft import Batch
 from tagreturn.readers.tables.cells import Cell, Level, fate_named, is_missing, level, number, squashed
+from tagreturn.readers.tables.coded import Cells
 
-_ALIVE = re.compile(r"released? alive|re ?released|catch (?:and )?release|not (?:harvested|kept)")
-_HARVEST = re.compile(r"\b(?:harv\w*|kept|killed|retained|landed)\b")
-_RELEASE = re.compile(r"\b(?:released?|releases|alive)\b")
 _SUMS = re.compile("total|sum|recov|recap|return|never|notseen|percent|rate")
 
 
@@ -31,14 +32,14 @@ class MatrixRow:
     component: Level | None
     exact_age: Cell
     """Tells apart rows that `age_classes` will add up."""
-    day: int | None
+    day: int
 
     @property
     def key(self) -> tuple[object, ...]:
         return self.batch, self.exact_age, self.fate, self.component
 
 
-def _adds_up_rows(table: Table, cells: list[Cell]) -> bool:
+def _adds_up_rows(table: Table, cells: Cells) -> bool:
     rows = zip(cells, *(table.cells[period.index] for period in table.header.periods), strict=True)
     sums = (sum(max(number(cell) or 0, 0) for cell in row) - (number(total) or 0) for total, *row in rows)
     return bool(table.header.periods) and all(abs(rest) < 0.5 for rest in sums)
@@ -47,31 +48,30 @@ def _adds_up_rows(table: Table, cells: list[Cell]) -> bool:
 def name_key_columns(table: Table) -> None:
     """A matrix's shape says what its first columns are, in whatever language they are headed."""
     for unit in ("year", "date", "month", "season"):
-        rename(table, unit, f"release_{unit}")
+        table.rename(unit, f"release_{unit}")
     # A count to the right of the recoveries may be their total.
     if table.has("count") and not _adds_up_rows(table, table["count"]):
-        rename(table, "count", "released")
+        table.rename("count", "released")
     if not table.timed("release"):
         for role in ("release", "recovery_year"):
-            if table.has(role) and mostly(sample(table[role]), read_period):
-                rename(table, role, "release_year")
+            if table.has(role) and mostly(table[role].sample, read_period):
+                table.rename(role, "release_year")
     if not table.timed("release") and table:
         spare = table.spare_columns()
-        years = [n for n in spare if mostly(sample(table.cells[n]), is_year)]
-        years = years or [n for n in spare[:1] if mostly(sample(table.cells[n]), read_period)]
+        years = [n for n in spare if mostly(table.cells[n].sample, is_year)]
+        years = years or [n for n in spare[:1] if mostly(table.cells[n].sample, read_period)]
         if not years:
-            raise table.place.error(
-                "No column gives the release year. Name it with the option 'columns', as release_year=Header"
-            )
+            offer = table.offer("release_year", (n for n in spare if mostly(table.cells[n].sample, read_period)))
+            raise table.place.error(f"No column gives the release year{offer}")
         table.claim(years[0], "release_year")
-    if not table.has("released") and table.header.periods:
+    if not table.has("released", "never_recovered") and table.header.periods:
         start = min(period.index for period in table.header.periods)
         counts = [
             n
             for n in table.spare_columns()
             if n < start
             and not _adds_up_rows(table, table.cells[n])
-            and mostly(sample(table.cells[n]), lambda cell: number(cell) is not None)
+            and mostly(table.cells[n].sample, lambda cell: number(cell) is not None)
             and not _SUMS.search(squashed(table.header.names[n]))
             and table.header.names[n]
         ]
@@ -82,30 +82,19 @@ def name_key_columns(table: Table) -> None:
 def fill_down(table: Table, reading: Reading) -> Table:
     """Merged cells leave a year blank on all but its first row. A row with no labels at all may be totals."""
     roles = [role for role in ("release_year", "age", "fate", "component", *table.groups) if table.has(role)]
-    keys = [table.cells[index] for index in sorted(table.roles[role].index for role in roles)]
+    indices = sorted(table.roles[role].index for role in roles)
+    keys = [list(table.cells[index]) for index in indices]
     for n in range(1, len(table)):
         leading = next((k for k, column in enumerate(keys) if column[n] != ""), 0)
         for column in keys[:leading]:
             column[n] = column[n - 1]
+    table.cells |= {index: Cells.of(column) for index, column in zip(indices, keys, strict=True)}
     if len(table) > 2 and keys and all(column[-1] == "" for column in keys):
         columns = [[max(number(cell) or 0, 0) for cell in table.cells[p.index]] for p in table.header.periods]
         if all(abs(sum(column[:-1]) - column[-1]) < 1e-6 for column in columns):
             reading.set_aside(table.at(len(table) - 1), "totals")
-            return table.subset(range(len(table) - 1))
+            return table.subset(np.arange(len(table) - 1))
     return table
-
-
-def _fate_in(*texts: str | None) -> Fate | None:
-    for text in texts:
-        words = " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text or "").lower()))
-        if _ALIVE.search(words):
-            if not _HARVEST.search(_ALIVE.sub("", words)):
-                return "released"
-        elif _HARVEST.search(words):
-            return "harvested"
-        elif _RELEASE.search(words):
-            return "released"
-    return None
 
 
 def column_fates(table: Table, columns: Sequence[PeriodColumn]) -> list[Fate | None]:
@@ -113,7 +102,8 @@ def column_fates(table: Table, columns: Sequence[PeriodColumn]) -> list[Fate | N
     repeated = [period for period, uses in Counter(column.period for column in columns).items() if uses > 1]
     if not repeated:
         return [None] * len(columns)
-    fates = [fate_named(column.words) or _fate_in(column.above) for column in columns]
+    named = (fate_named(column.words) for column in columns)
+    fates = [fate_in(c.above) if fate in (None, "seen") else fate for c, fate in zip(columns, named, strict=True)]
     if None in fates or len({(c.period, fate) for c, fate in zip(columns, fates, strict=True)}) < len(columns):
         second = [column for column in columns if column.period == repeated[0]][1]
         raise table.place.at(table.place.line, second.index + 1).error(
@@ -140,19 +130,24 @@ def tell_apart(tables: Sequence[Table], rows: list[MatrixRow], reading: Reading)
         given = {id(table): FATES[FATES.index(fate)] for table, fate in zip(matrices, fates, strict=True)}
         for row in rows:
             row.fate = row.fate or given.get(id(row.table))
+    for row in rows:
+        row.fate = row.fate or ("released" if row.table.outcome == "released" else None)
     for step in (_use_titles, _use_spare_column, _use_names):
         if (clash := _clash(rows)) is None:
             return
         step(matrices, rows, clash, reading)
     if clash := _clash(rows):
         one, other = clash
-        advice = (
-            "Remove one, or name the column that tells them apart with the option 'columns', as "
-            "group=Header, fate=Header or component=Header"
-            if one.table is other.table
-            else "If the matrices count different fates, set the option 'matrix_fates' to harvested,released; "
-            "if different animals, give them an age or group column"
-        )
+        advice = "Remove one"
+        if one.table is other.table:
+            cells = one.table.cells
+            for index in [n for n in one.table.spare_columns() if cells[n][one.n] != cells[n][other.n]][:1]:
+                groups, fleets = (hint("columns", one.table.assignment(role, index)) for role in ("group", "component"))
+                advice += f". If column {index + 1} tells releases apart, {groups}; if fleets, {fleets}"
+        else:
+            advice += ". If they count different animals, give them an age or group column"
+            if len(matrices) == 2:
+                advice += f"; if different fates, {hint('matrix_fates', 'harvested,released')}"
         raise other.table.at(other.n).error(f"This row is for the same release as {one.table.at(one.n)}. {advice}")
 
 
@@ -180,7 +175,7 @@ def _use_titles(matrices: list[Table], rows: list[MatrixRow], clash: _Clash, rea
         return
     # A title may speak of tags being released, so a source counts only if it parts the matrices.
     for source in (1, 0, 2):
-        fates = {key: _fate_in(parts[source]) for key, parts in texts.items()}
+        fates = {key: fate_in(parts[source]) for key, parts in texts.items()}
         if "released" in fates.values() and len(set(fates.values())) > 1:
             for row in rows:
                 row.fate = row.fate or fates.get(id(row.table)) or "harvested"

@@ -4,9 +4,10 @@ import re
 from datetime import date
 
 from estimation.spec.base import plain
+from tagreturn.readers.columns.values import Groups, class_of
 from tagreturn.readers.programs.positional import Numbers, first_numbers
 from tagreturn.readers.reading import Place
-from tagreturn.readers.study.draft import Batch, Draft, Groups, class_of
+from tagreturn.readers.study.draft import Batch, Draft
 from tagreturn.readers.tables.cells import level
 
 _SIGNS = re.compile(r"#\s*(?:release groups|tag recoveries\s*$)", re.IGNORECASE | re.MULTILINE)

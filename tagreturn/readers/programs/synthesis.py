@@ -4,9 +4,10 @@ import re
 from itertools import pairwise
 
 from tagreturn.readers.columns.dates import PeriodName
+from tagreturn.readers.columns.values import Groups
 from tagreturn.readers.programs.positional import Numbers, first_numbers
 from tagreturn.readers.reading import Place
-from tagreturn.readers.study.draft import Batch, Draft, Groups
+from tagreturn.readers.study.draft import Batch, Draft
 
 _SWITCH = re.compile(r"^[ \t]*+(\d)[ \t]*+#.{0,10}?do[ _]*tag", re.IGNORECASE | re.MULTILINE)
 _SIGNS = re.compile(r"stock[ _]synthesis|#\s*V3\.[23]\d|#_?\s*(?:styr|start_?yr)|SS_writedat", re.IGNORECASE)

@@ -1,25 +1,33 @@
 """Puts the files' dates into a study that was gathered by period. Its periods and totals do not change."""
 
-import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from datetime import date
-from itertools import chain
+from functools import cache
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
+from pydantic import TypeAdapter
+
 from estimation.errors import InvalidInput
-from estimation.spec.study import Study
-from tagreturn.readers.reading import Reading, option_error
-from tagreturn.readers.study.calendar import Periods
-from tagreturn.readers.study.tally import Days, Tally
+from estimation.spec.base import without_collecting
+from estimation.spec.study import Recovery, Study
+from tagreturn.readers.reading import Reading, hint, option_error
+from tagreturn.readers.study.periods import Periods
+from tagreturn.readers.study.tally import Days, Exact, Tally
 from tagreturn.release_days import id_on
 
 Json = dict[str, Any]
+_Ids = dict[object, dict[int, object]]
+"""For each release that is split by day, the id of each day's part."""
 POOLING_ASSUMES = (
     "A fit then takes every fish as released at its period's start into a fishery that is even over the period, and "
     "the last year as whole. Where that is not so, F and M are biased."
 )
 _ROUNDING = 1e-9
+_RECOVERIES = TypeAdapter(list[Recovery])
+# A year with this many returns is not followed by a year with none, and then one.
+_STEADY_RETURNS = 20
 
 
 class Counted(NamedTuple):
@@ -37,26 +45,25 @@ class Dating:
     ) -> None:
         self.reading, self.periods, self.releases, self.recoveries = reading, periods, releases, recoveries
         tallies = (one.tally for one in chain(releases, recoveries))
-        self.latest = max((day for tally in tallies for days in tally.counts for day in days if day), default=None)
+        self.latest = max(chain.from_iterable(chain.from_iterable(tally.counts for tally in tallies)), default=0)
 
     def study(self, pooled: Json) -> Study | None:
         """None where the study stays as it is: it has no dates, or they are not wanted, or it cannot hold them."""
         options, warn, most = self.reading.options, self.reading.warn, self.reading.limits.study_rows
-        if self.latest is None and not options.ends:
+        if not self.latest and not options.ends:
             return None
         if options.pool_dates:
             warn("dates_pooled", f"The option 'pool_dates' dropped the dates. {POOLING_ASSUMES}")
             return None
         unmatched = self._unmatched()
         too_many = f"With every date, the study would hold over {most:,} releases and recoveries"
-        every_date = True
-        releases, recoveries = self._rows(unmatched, every_date)
-        if len(releases) + len(recoveries) > most:
-            every_date = False
-            releases, recoveries = self._rows(unmatched, every_date)
-        if len(releases) + len(recoveries) > most:
+        releases, ids = self._releases(unmatched)
+        every_date = len(releases) + sum(len(self._days(one, ids, True)) for one in self.recoveries) <= most
+        if not every_date and len(releases) + sum(len(self._days(one, ids, False)) for one in self.recoveries) > most:
             warn("dates_pooled", f"{too_many}, so the dates were dropped. {POOLING_ASSUMES}")
             return None
+        with without_collecting():
+            recoveries = self._recoveries(ids, every_date)
         ends = options.ends or self._last_day()
         dated = pooled | self.periods.by_day() | {"releases": releases, "recoveries": recoveries}
         try:
@@ -78,48 +85,66 @@ class Dating:
 
     def _unmatched(self) -> set[object]:
         """The ids of the releases whose recoveries cannot all be traced to a day of release."""
-        back: dict[object, dict[Days, float]] = defaultdict(lambda: defaultdict(float))
+        back: dict[object, dict[int, Exact]] = defaultdict(lambda: defaultdict(int))
         for row, tally, _ in self.recoveries:
-            for days, counts in tally.counts.items():
-                back[row["release"]][Days(days.released)] += math.fsum(counts)
+            by_day = back[row["release"]]
+            for (day, _), count in tally.counts.items():
+                by_day[day] += count
         return {
             row["id"]
             for row, tally, _ in self.releases
-            if any(n > math.fsum(tally.counts.get(day, ())) * (1 + _ROUNDING) for day, n in back[row["id"]].items())
+            if any(n > tally.counts.get(Days(day), 0) * (1 + _ROUNDING) for day, n in back[row["id"]].items())
         }
 
-    def _rows(self, unmatched: set[object], every_date: bool) -> tuple[list[Json], list[Json]]:
+    def _releases(self, unmatched: set[object]) -> tuple[list[Json], _Ids]:
         releases: list[Json] = []
-        ids: dict[tuple[object, int | None], object] = {}
+        ids: _Ids = {}
         for row, tally, named in self.releases:
-            counts = {} if row["id"] in unmatched else dict(_by_day(tally, recovered=False))
-            if not any(days.released for days in counts):
+            if row["id"] in unmatched or not any(day for day, _ in tally.counts):
                 releases.append(row)
                 continue
-            for (day, _), count in counts.items():
-                label = row["id"] if named and len(counts) == 1 else id_on(row["id"], _date(day))
-                ids[row["id"], day] = label
-                releases.append(row | {"id": label, "count": count} | _dated(day))
-        split = {label for label, _ in ids}
-        recoveries = [
-            row | {"release": ids.get((row["release"], out), row["release"]), "count": count} | _dated(back)
-            for row, tally, _ in self.recoveries
-            for (out, back), count in _by_day(tally, released=row["release"] in split, recovered=every_date)
-        ]
-        return releases, recoveries
+            own = ids[row["id"]] = {}
+            for (day, _), count in sorted(tally.counts.items()):
+                own[day] = row["id"] if named and len(tally.counts) == 1 else id_on(row["id"], _date(day))
+                releases.append(row | {"id": own[day], "count": float(count)} | _dated(day))
+        return releases, ids
+
+    @staticmethod
+    def _days(one: Counted, ids: _Ids, every_date: bool) -> dict[tuple[int, int], Exact]:
+        """A recovery's counts, added up over the days that are not wanted."""
+        split = one.row["release"] in ids
+        if split and every_date:
+            return one.tally.counts
+        counts: dict[tuple[int, int], Exact] = defaultdict(int)
+        for (out, back), count in one.tally.counts.items():
+            counts[out * split, back * every_date] += count
+        return counts
+
+    def _recoveries(self, ids: _Ids, every_date: bool) -> list[Recovery]:
+        """Checked a cell at a time, so that a large study is never held twice."""
+        recoveries, dated = [], cache(_dated)
+        for one in self.recoveries:
+            row, own = one.row, ids.get(one.row["release"], {0: one.row["release"]})
+            recoveries += _RECOVERIES.validate_python(
+                [
+                    {**row, "release": own[out], "count": float(count), **dated(back)}
+                    for (out, back), count in sorted(self._days(one, ids, every_date).items())
+                ]
+            )
+        return recoveries
 
     def _last_day(self) -> date | None:
         """The latest date, unless the files show that tags could still come back after it."""
-        if not any(days.recovered for one in self.recoveries for days in one.tally.counts):
+        if not any(day for one in self.recoveries for _, day in one.tally.counts):
             return None
-        latest, last = date.fromordinal(self.latest or 1), self.periods.last
-        if any(row.reason == "after_last_year" for row in self.reading.rows_set_aside):
+        latest, last = date.fromordinal(self.latest), self.periods.last
+        if self.reading.has_set_aside("after_last_year"):
             return None
         reached = self.periods.calendar.on(latest)
         if reached[0] < last[0] or (reached < last and not self.reading.options.last_year):
             return None
         in_last = (one.tally for one in self.recoveries if one.row["period"] == self.periods.id(last))
-        lead = sum(sum(n) if days.recovered else -sum(n) for tally in in_last for days, n in tally.counts.items())
+        lead = sum(n if day else -n for tally in in_last for (_, day), n in tally.counts.items())
         return latest if lead >= 0 else None
 
     def _advise(self, study: Study, unmatched: set[object]) -> None:
@@ -130,6 +155,7 @@ class Dating:
                 f"The study ends on {study.ends}, the latest date in the files. If tags could have been reported "
                 "after that, give the last such day with the option 'ends'.",
             )
+            self._advise_on_stray_end()
         elif not (options.ends or options.last_year):
             warn(
                 "ends_assumed",
@@ -145,19 +171,27 @@ class Dating:
                 continue
             warn("undated_releases", f"{why}. A fit takes them as at large from their period's start.", tally.place)
 
+    def _advise_on_stray_end(self) -> None:
+        """A mistyped year would add years in which no tag came back, and M would rise to explain them."""
+        days = Counter[int]()
+        for one in chain(self.releases, self.recoveries):
+            for key, count in one.tally.counts.items():
+                days[max(key)] += int(count) if key[1] else 0
+        last = sorted(days)[-4:]
+        for before, after in pairwise(last):
+            steady = sum(count for day, count in days.items() if before - 365 < day <= before) >= _STEADY_RETURNS
+            if before and after - before > 400 and steady:
+                self.reading.warn(
+                    "stray_last_date",
+                    f"Nothing is dated between {_date(before)} and {_date(after)}, and next to nothing after that. If "
+                    f"a year is mistyped, F and M will be far off: correct it, or {hint('ends', str(_date(before)))}.",
+                )
+                return
 
-def _by_day(tally: Tally, *, released: bool = True, recovered: bool) -> Iterator[tuple[Days, float]]:
-    """In order of time, and added up over the days that are not wanted."""
-    counts: dict[Days, list[float]] = defaultdict(list)
-    for days, some in tally.counts.items():
-        counts[Days(days.released if released else None, days.recovered if recovered else None)] += some
-    for days in sorted(counts, key=lambda days: (days.released or 0, days.recovered or 0)):
-        yield days, math.fsum(counts[days])
 
-
-def _date(day: int | None) -> date | None:
+def _date(day: int) -> date | None:
     return date.fromordinal(day) if day else None
 
 
-def _dated(day: int | None) -> Json:
+def _dated(day: int) -> Json:
     return {"date": date.fromordinal(day)} if day else {}

@@ -1,25 +1,24 @@
 """Gathers releases and recoveries from any layout into one study, whatever their order."""
 
 import math
-from bisect import bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from estimation.spec.base import LARGEST, plain
 from estimation.spec.study import Fate, Study
+from tagreturn.readers.columns.calendar import Calendar, Time
 from tagreturn.readers.columns.dates import FIRST_CALENDAR_YEAR
+from tagreturn.readers.columns.values import Groups
 from tagreturn.readers.options import FATES
 from tagreturn.readers.reading import Place, Reading, option_error
-from tagreturn.readers.study.calendar import Calendar, Periods, Time
+from tagreturn.readers.study.advice import advise
 from tagreturn.readers.study.dating import Counted, Dating
+from tagreturn.readers.study.periods import Periods
 from tagreturn.readers.study.tally import Days, Tally
 from tagreturn.readers.tables.cells import Level
 
-Groups = tuple[tuple[str, Level], ...]
 _UNDATED = Days()
-_LONG_GAP = 10
 _ROUNDING = 1e-9
 _ADJUSTMENT = 1e-4
 """The share of all tags by which a release may be raised, if that is more than one tag."""
@@ -32,11 +31,6 @@ class Batch(NamedTuple):
     age: float | None = None
     groups: Groups = ()
     id: Level | None = None
-
-
-def class_of(value: float | None, edges: Sequence[float]) -> float | None:
-    """The lower edge of the class that holds a value."""
-    return edges[n - 1] if value is not None and (n := bisect_right(edges, value)) else None
 
 
 def _order(value: Level | None) -> tuple[bool, Any]:
@@ -52,17 +46,39 @@ class Draft:
         self._recoveries: dict[tuple[Batch, Time, Fate, Level | None], Tally] = {}
         self._last: tuple[Time, Place] | None = None
 
-    def release(self, batch: Batch, count: float, place: Place, day: int | None = None) -> None:
+    def release(self, batch: Batch, count: float, place: Place, day: int = 0) -> None:
+        tally = self._release_tally(batch, place)
+        if self.after_ends(day):
+            self.reading.set_aside(place, "after_ends")
+        else:
+            tally.add(count, Days(day))
+
+    def release_by_day(self, batch: Batch, counts: Mapping[tuple[int, int], int]) -> None:
+        """For tags that were checked one by one."""
+        self._release_tally(batch, self.source).add_all(counts)
+
+    def recover_by_day(
+        self, batch: Batch, time: Time, fate: Fate, component: Level | None, counts: Mapping[tuple[int, int], int]
+    ) -> None:
+        self.watch(time, self.source)
+        self.fates.add(fate)
+        self._recovery_tally(batch, time, fate, component, self.source).add_all(counts)
+
+    def _release_tally(self, batch: Batch, place: Place) -> Tally:
         if batch not in self.releases:
             self._make_room(place)
             self.releases[batch] = Tally(place)
             self.watch(batch.time, place)
-        if self.after_ends(day):
-            self.reading.set_aside(place, "after_ends")
-        else:
-            self.releases[batch].add(count, Days(day))
+        return self.releases[batch]
 
-    def after_ends(self, day: int | None) -> bool:
+    def _recovery_tally(self, batch: Batch, time: Time, fate: Fate, component: Level | None, place: Place) -> Tally:
+        key = batch, time, fate, None if self.reading.options.pool_components else component
+        if key not in self._recoveries:
+            self._make_room(place)
+            self._recoveries[key] = Tally(place)
+        return self._recoveries[key]
+
+    def after_ends(self, day: int) -> bool:
         ends = self.reading.options.ends
         return bool(day and ends and day > ends.toordinal())
 
@@ -88,16 +104,12 @@ class Draft:
         elif count and any(map(self.after_ends, days)):
             self.reading.set_aside(place, "after_ends")
         elif count:
-            key = batch, time, fate, None if self.reading.options.pool_components else component
-            if key not in self._recoveries:
-                self._make_room(place)
-                self._recoveries[key] = Tally(place)
-            self._recoveries[key].add(count, self._traced(batch, days, place))
+            self._recovery_tally(batch, time, fate, component, place).add(count, self._traced(batch, days, place))
 
     def _traced(self, batch: Batch, days: Days, place: Place) -> Days:
         """A recovery need not give the day of a release that was made on one day."""
         known = self.releases[batch].counts
-        released = next(iter(known)).released if len(known) == 1 else days.released
+        released = next(iter(known))[0] if len(known) == 1 else days.released
         if released and days.recovered and days.recovered < released:
             message = "A recovery that is dated before its release was kept in its period, without its date. Check it."
             self.reading.warn("recovery_undated", message, place)
@@ -145,7 +157,7 @@ class Draft:
         study |= {"fates": fates} if fates != ["harvested"] else {}
         study |= {"components": components} if components else {}
         study |= {"name": self.reading.options.name} if self.reading.options.name else {}
-        self._advise(periods, components)
+        advise(self.reading, periods, study)
         return Dating(self.reading, periods, releases, recoveries).study(study) or Study.parse(study, self.source.file)
 
     def _release_row(self, batch: Batch, label: Level, periods: Periods) -> dict[str, Any]:
@@ -165,7 +177,7 @@ class Draft:
                 raise option_error("ends", "A date needs calendar years, and these periods are numbered")
             if (last := self.calendar.on(ends)) < first:
                 raise option_error("ends", f"The first release is later, in {first[0]}")
-        periods, most = self.calendar.lay_out(first, last), self.reading.limits.periods
+        periods, most = Periods(self.calendar, first, last), self.reading.limits.periods
         if len(periods) > most:
             raise place.error(f"The study would run from {first[0]} to {periods.last[0]}: over {most:,} periods")
         return periods
@@ -227,35 +239,3 @@ class Draft:
             uses[str(label)] += 1
             ids[batch] = label if uses[str(label)] == 1 else f"{label}~{uses[str(label)]}"
         return ids
-
-    def _advise(self, periods: Periods, components: list[Any]) -> None:
-        options, warn = self.reading.options, self.reading.warn
-        if periods.numbered and periods.steps == 1 and not (options.first_year or options.periods_per_year):
-            warn(
-                "numbered_periods",
-                f"The periods are numbered {periods.first[0]} to {periods.last[0]}, and each is taken as a year. "
-                "If they are quarters or months, rates and ages are per quarter or month until you set the "
-                "option 'periods_per_year'. The option 'first_year' dates them.",
-            )
-        if options.first_year and not periods.numbered:
-            warn("option_unused", "The option 'first_year' had no effect: the file names its own years.")
-        if (options.year_start or options.seasons) and not self.calendar.dated:
-            warn("option_unused", "The options 'year_start' and 'seasons' bin dates, and the file has none.")
-        if not self._recoveries:
-            warn("no_recoveries", "The study has no recoveries. It can serve as a design, but not be fitted.")
-        elif sum(t.total for t in self._recoveries.values()) >= sum(t.total for t in self.releases.values()):
-            warn("all_recovered", "Every tag was recovered. Check that the releases include the tags still at large.")
-        if len(components) > 1:
-            warn(
-                "components",
-                f"Recoveries are split among {len(components)} components, and each has its own F. Let F vary by "
-                "'component' in the model, or add them up with the option 'pool_components'.",
-            )
-        times = [*(batch.time for batch in self.releases), *(key[1] for key in self._recoveries)]
-        for before, after in pairwise(sorted(set(map(periods.year, times)))):
-            if after - before > _LONG_GAP:
-                message = f"Nothing is released or recovered between {before} and {after}. Check for a mistyped year."
-                warn("long_gap", message)
-        for name, value in sorted({pair for batch in self.releases for pair in batch.groups}, key=str):
-            if value in ("all", "combined", "pooled"):
-                warn("pooled_group", f"If the {name} '{value}' adds up the others, its tags are counted twice.")

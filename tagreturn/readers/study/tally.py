@@ -1,34 +1,41 @@
 """The count of one release or of one cell of recoveries, kept apart by day."""
 
-import math
-from itertools import chain
+from collections.abc import Mapping
+from fractions import Fraction
 from typing import NamedTuple
 
 from tagreturn.readers.reading import Place
 
+Exact = int | Fraction
+"""Unlike floats, these add up to the same total in any order."""
+
 
 class Days(NamedTuple):
-    """The ordinals of dates, where the day is known."""
+    """The ordinals of dates; 0 where the day is not known."""
 
-    released: int | None = None
-    recovered: int | None = None
+    released: int = 0
+    recovered: int = 0
 
 
 class Tally:
-    """Counts that add up to the same total in any order, and where the first was read."""
-
     __slots__ = ("counts", "place")
 
     def __init__(self, place: Place) -> None:
         self.place = place
-        self.counts: dict[Days, list[float]] = {}
+        """Where the first count was read."""
+        self.counts: dict[tuple[int, int], Exact] = {}
 
     def add(self, count: float, days: Days) -> None:
-        self.counts.setdefault(days, []).append(count)
+        self.counts[days] = self.counts.get(days, 0) + (int(count) if count == int(count) else Fraction(count))
+
+    def add_all(self, counts: Mapping[tuple[int, int], int]) -> None:
+        again = {days: self.counts[days] + counts[days] for days in self.counts.keys() & counts.keys()}
+        self.counts.update(counts)
+        self.counts.update(again)
 
     def raise_to(self, total: float) -> None:
-        self.counts = {next(iter(self.counts)) if len(self.counts) == 1 else Days(): [total]}
+        self.counts = {next(iter(self.counts)) if len(self.counts) == 1 else Days(): Fraction(total)}
 
     @property
     def total(self) -> float:
-        return math.fsum(chain.from_iterable(self.counts.values()))
+        return float(sum(self.counts.values()))

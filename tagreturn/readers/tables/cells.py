@@ -3,17 +3,21 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Literal
 
 from estimation.spec.base import LARGEST, plain
-from estimation.spec.study import Fate
 from tagreturn.readers.reading import printable
 
 Cell = str | float
 """Trimmed text, or a number that a workbook stores as one."""
 Level = str | int | float
+Outcome = Literal["harvested", "released", "seen"]
+"""A tag's fate, or else the animal was seen alive and keeps its tag."""
+UNCALCULATED = "#UNCALCULATED!"
+"""Stands for a workbook's formula that has no stored value."""
 
 DASHES = frozenset({"-", "--", "---", "–", "—", "−", "‐", "‑"})
-_MISSING = DASHES | {"", ".", "?", "na", "n/a", "n.a.", "<na>", "#n/a", "nan", "null", "none", "\\n", "*"}
+_MISSING = DASHES | {"", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "\\n", "*"}
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?", re.ASCII)
@@ -25,11 +29,17 @@ _HARVESTED = re.compile(r"\b(?:harv\w*|kept|keep|kill(?:ed)?|retained|landed|sol
 _RELEASED = re.compile(
     r"\b(?:(?:re)?rel(?:ease[ds]?)?|(?:catchand|live)release|releasedalive|alive|(?:put|thrown) back)\b"
 )
-_FATE_CODES: dict[str, Fate] = {
+_FATE_CODES: dict[str, Outcome] = {
     **dict.fromkeys(("h", "k", "notreleased"), "harvested"),
     **dict.fromkeys(("r", "cr", "candr", "notkept", "notharvested"), "released"),
 }
-_JOINT = re.compile(r"(?<=[^\W\d])[ _-]+(?=\d)|(?<=\d)[ _-]+(?=[^\W\d])")
+_TAG_LEFT_ON = re.compile(
+    r"\b(?:with|w) (?:the |its )?tags?\b(?! (?:removed|cut|clipped|off|taken))|\bleft (?:tag )?(?:on|in)\b"
+    r"|\btags? (?:still|left|intact|attached|on|in|not removed)\b"
+    r"|\b(?:re ?)?(?:sight(?:ed|ing)?|seen|detected|observed)\b"
+)
+# As Excel writes them in English, German, French, Spanish and Dutch, and as LibreOffice does.
+_ERROR = re.compile(r"#(?:N/[ABD]|NV|[¡¿]?[^\W\d_]{3,15}(?:/0)?[!?])|Err:\d{3}", re.IGNORECASE)
 _SEXES = {"m": "male", "males": "male", "f": "female", "females": "female"}
 
 
@@ -41,7 +51,13 @@ def shown(cell: Cell) -> str:
     """A cell for a message. Only a short number or code is quoted: in a slipped row, more may be personal."""
     text = text_of(cell)
     short = len(text) <= 12 and sum(map(str.isdigit, text)) <= 6 and sum(map(str.isalpha, text)) <= 2
-    return "An empty cell" if not text else f"'{printable(text)}'" if short or is_missing(cell) else "This cell"
+    return (
+        "An empty cell"
+        if not text
+        else f"'{printable(text)}'"
+        if short or is_missing(cell) or is_error(cell)
+        else "This cell"
+    )
 
 
 def squashed(cell: Cell) -> str:
@@ -51,6 +67,11 @@ def squashed(cell: Cell) -> str:
 
 def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.lower() in _MISSING
+
+
+def is_error(cell: Cell) -> bool:
+    """Whether it is a spreadsheet's error, such as #N/A. That is a value that was lost, not one that is absent."""
+    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell))
 
 
 def has_digit(cell: Cell) -> bool:
@@ -107,7 +128,7 @@ def whole_number(cell: Cell) -> int | None:
 
 def level(cell: Cell, group: str = "") -> Level | None:
     """A group's level or a fleet. Letter case and spacing never make two levels of one."""
-    if is_missing(cell) and text_of(cell).lower() != "none":
+    if is_error(cell) or (is_missing(cell) and text_of(cell).lower() != "none"):
         return None
     if (value := number(cell)) is not None and not re.fullmatch(r"\d+[eE]\d+", text_of(cell)):
         return plain(value)
@@ -115,21 +136,16 @@ def level(cell: Cell, group: str = "") -> Level | None:
     return (_SEXES.get(text, text) if group == "sex" else text) or None
 
 
-def identity(cell: Cell) -> str:
-    """A tag or a release id as two files are matched by it. Spreadsheets drop leading zeros, and people hyphens."""
-    text = unicodedata.normalize("NFKC", text_of(cell)).casefold()
-    if text[:1].isdigit() and (digits := text.removesuffix(".0").replace(",", "")).isdigit():
-        return digits.lstrip("0") or "0"
-    return text if text.isalnum() else _JOINT.sub("", text)
-
-
-def fate_named(cell: Cell) -> Fate | None:
-    """From a code, a word or a phrase, such as 'Released without tag'."""
+def fate_named(cell: Cell, sightings: bool = False) -> Outcome | None:
+    """From a code, a word or a phrase, such as 'Released without tag'. With `sightings`, 'alive' alone is one."""
     words = " ".join(re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", text_of(cell)[:80]).lower()))
     harvested, released = bool(_HARVESTED.search(words)), bool(_RELEASED.search(words))
-    if harvested == released:
-        return _FATE_CODES.get(squashed(cell))
-    if re.search(r"\btag (?:was )?(?:kept|retained)\b|\b(?:not|never|un)\b", words):
+    denied = re.search(r"\b(?:not|never|un)\b(?! removed)", words)
+    if not (harvested or denied or "dead" in words) and (
+        _TAG_LEFT_ON.search(words) or (sightings and words in ("alive", "live", "living"))
+    ):
+        return "seen"
+    if harvested == released or denied or re.search(r"\btag (?:was )?(?:kept|retained)\b", words):
         return _FATE_CODES.get(squashed(cell))
     return "harvested" if harvested else "released"
 

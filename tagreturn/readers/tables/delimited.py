@@ -52,13 +52,19 @@ def delimited_rows(text: str, delimiter: str, source: Place) -> Iterator[Row]:
     start = 1
     try:
         for row in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
-            if len(record) > 1 and _runs_on(record, delimiter):
-                raise source.at(start).error(_UNCLOSED)
+            if len(record) > 1:
+                check_record(record, delimiter, source.at(start))
             yield start, list(map(str.strip, row))
             start += len(record)
             record.clear()
     except csv.Error:
         raise source.at(start).error(_UNCLOSED if len(record) > 1 else "A cell is too long") from None
+
+
+def check_record(lines: list[str], delimiter: str, place: Place) -> None:
+    """For a row that takes several lines."""
+    if _runs_on(lines, delimiter):
+        raise place.error(_UNCLOSED)
 
 
 def _runs_on(record: list[str], delimiter: str) -> bool:

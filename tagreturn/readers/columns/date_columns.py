@@ -1,0 +1,126 @@
+"""Finds dates under any header, and tells a release's date from a return's: it is always there, and always first."""
+
+import re
+from collections.abc import Sequence
+from functools import cmp_to_key
+
+import numpy as np
+
+from tagreturn.readers.columns.dates import is_written_date, is_year
+from tagreturn.readers.columns.headers import TIME_ROLES
+from tagreturn.readers.columns.overlap import Days, tag_codes
+from tagreturn.readers.columns.roles import mostly
+from tagreturn.readers.columns.table import Table, by_signature
+from tagreturn.readers.reading import Reading, hint
+from tagreturn.readers.tables.cells import squashed
+
+_BOOKKEEPING = re.compile(
+    "enter|entry|edit|modif|updat|creat|export|import|load|check|paid|pay|sent|mail|birth|born|hatch|expir"
+)
+_FULL = 0.85
+
+
+def days_in(tables: Sequence[Table], reading: Reading) -> Days:
+    dated = (cells for table in tables for cells in table.cells.values() if mostly(cells.sample[:9], is_written_date))
+    return Days(dated, reading.options.date_order)
+
+
+def find_first_dates(tables: Sequence[Table], days: Days) -> None:
+    """Gives a table that has no time the column that comes first, as `date` or `year`."""
+    for table in tables:
+        untimed = not table.has(*(role for role in TIME_ROLES if role not in ("date", "year")), "days_at_large")
+        unit = "date" if _loose(table, "date") else "year"
+        if untimed and (loose := _in_order(table, _loose(table, unit), days)) and not _is_given(table, unit, loose[0]):
+            table.claim(loose[0], unit)
+
+
+def find_second_dates(tables: Sequence[Table], days: Days, reading: Reading) -> None:
+    """Pairs a table's one time with another column, where the two are a release and a return."""
+    for parts in by_signature(tables):
+        others = [table for table in tables if table not in parts]
+        for table in filter(None, parts):
+            if table.timed("recovery") and not table.timed("release") and not table.has("date"):
+                for index in _in_order(table, _loose(table, "date"), days)[:1] if table.has("recovery_date") else ():
+                    if table.cells[index].filled.mean() >= _FULL and days.follows(
+                        table["recovery_date"], table.cells[index]
+                    ):
+                        table.claim(index, "release_date")
+            elif not (table.timed("recovery") or table.has("event")):
+                _find_return(table, parts, others, days, reading)
+
+
+def _find_return(table: Table, parts: Sequence[Table], others: Sequence[Table], days: Days, reading: Reading) -> None:
+    role = next((role for role in ("release_date", "date", "release_year", "year") if table.has(role)), None)
+    if role is None or (table.has("released", "count") and not table.has("tag")):
+        return
+    unit, first = role.removeprefix("release_"), table.roles[role].index
+    # A column that is named as a plain date is left to the rule for such names.
+    named = {table.roles[unit].index} if table.has(unit) else set()
+    for index in _in_order(table, [n for n in _loose(table, unit) if n != first and n not in named], days):
+        name = squashed(table.header.names[index])
+        if not days.follows(table.cells[index], table.cells[first]):
+            continue
+        filled = [part.cells[n].filled for part in parts for n in part.cells if squashed(part.header.names[n]) == name]
+        sparse = bool(np.concatenate(filled).mean() < _FULL) if name else table.cells[index].filled.mean() < _FULL
+        elsewhere = any(name in other.signature for other in others if len(other) < len(table))
+        if (
+            not others
+            or (sparse and elsewhere)
+            or any(_repeats_releases(table, first, other, days) for other in others)
+        ):
+            for part in parts if name else [table]:
+                own = [n for n in part.cells if squashed(part.header.names[n]) == name] if name else [index]
+                part.rename(unit, f"release_{unit}")
+                part.claim(own[0], f"recovery_{unit}")
+        elif sparse:
+            advice = hint("columns", table.assignment(f"recovery_{unit}", index))
+            message = f"A column of later dates was not used. If they are returns, F will be too low: {advice}."
+            reading.warn("dates_unused", message, table.heading(index))
+        return
+
+
+def _repeats_releases(table: Table, first: int, other: Table, days: Days) -> bool:
+    """Whether a table's first date is, for most of its tags, the one that a longer list gives."""
+    role = next((role for role in ("release_date", "date", "release_year", "year") if other.has(role)), None)
+    if role is None or len(other) <= len(table):
+        return False
+    if not (table.has("tag") and other.has("tag")):
+        return bool(np.isin(days.of(table.cells[first]), days.of(other[role])).mean() > 0.9)
+    own, theirs = tag_codes([table["tag"], other["tag"]])
+    known = np.zeros(max(own.max(), theirs.max()) + 2, np.int32)
+    known[theirs] = days.of(other[role])
+    return bool((known[own] == days.of(table.cells[first])).mean() >= 0.5)
+
+
+def _is_given(table: Table, unit: str, index: int) -> bool:
+    if unit == "year" and table.has("date"):
+        return True
+    return table.has(unit) and (table.roles[unit].mapped or table.roles[unit].index == index)
+
+
+def _loose(table: Table, unit: str) -> list[int]:
+    """Columns of dates, or of years, whose names do not say of what."""
+    plain = {column.index for column in (table.roles[unit], *table.rivals.get(unit, ()))} if table.has(unit) else set()
+    named = {column.index for column in table.header.columns}
+    for n in table.spare_columns():
+        cells, name = table.cells[n], squashed(table.header.names[n])
+        suits = mostly(cells.sample, is_written_date) if unit == "date" else _holds_years(table, n)
+        plain |= {n} if suits and n not in named and not _BOOKKEEPING.search(name) else set()
+    return sorted(plain, key=lambda n: (squashed(table.header.names[n]), n))
+
+
+def _holds_years(table: Table, index: int) -> bool:
+    """Tag numbers and weights may look like years too, but years repeat."""
+    cells = table.cells[index]
+    return mostly(cells.sample, is_year) and all(map(is_year, cells.sample)) and 3 * cells.size <= len(cells) + 3
+
+
+def _in_order(table: Table, columns: Sequence[int], days: Days) -> list[int]:
+    """Earlier columns first; of two that are not in order of time, the fuller."""
+
+    def compare(one: int, other: int) -> float:
+        first, second = table.cells[one], table.cells[other]
+        fuller = float(second.filled.mean() - first.filled.mean())
+        return fuller if abs(fuller) > 0.5 else days.follows(first, second) - days.follows(second, first) or fuller
+
+    return sorted(columns[:12], key=cmp_to_key(compare)) if table else list(columns)  # type: ignore[arg-type]

@@ -1,0 +1,81 @@
+"""What became of the animal whose tag was reported."""
+
+import re
+
+from tagreturn.readers.columns.table import Table
+from tagreturn.readers.options import ImportOptions
+from tagreturn.readers.reading import Reading, hint
+from tagreturn.readers.tables.cells import Cell, Outcome, fate_named, is_missing, shown, squashed, text_of, yes_or_no
+from tagreturn.readers.tables.coded import Coded, repeated, zipped
+
+FATE_ROLES = ("fate", "harvested", "alive")
+"""In a list of tags, the last two are columns of yes and no."""
+TAG_ROLES = ("tag_left_on", "tag_removed", "tag_status")
+_OUTCOMES: tuple[Outcome, ...] = ("harvested", "released", "seen")
+
+
+def stated_outcomes(table: Table, role: str, options: ImportOptions, per_tag: bool) -> Coded[Outcome | None]:
+    """As one column gives them."""
+    entries = (entry.rpartition("=") for entry in options.fate_codes)
+    codes = {squashed(code): _OUTCOMES[_OUTCOMES.index(fate.strip())] for code, _, fate in entries}
+
+    def of(cell: Cell) -> Outcome | None:
+        word = "" if is_missing(cell) else squashed(cell)
+        if word in codes:
+            return codes[word]
+        if role in ("harvested", "alive") and (flag := yes_or_no(cell)) is not None:
+            return "harvested" if flag == (role == "harvested") else "released"
+        return fate_named(cell, sightings=per_tag) if word else table.outcome
+
+    return table[role].map(of)
+
+
+def outcomes(table: Table, options: ImportOptions, per_tag: bool = False) -> Coded[Outcome | None]:
+    """None where a cell should say, and does not."""
+    role = next(filter(table.has, FATE_ROLES if per_tag else ("fate",)), None)
+    stated = stated_outcomes(table, role, options, per_tag) if role else repeated(table.outcome, len(table))
+    if per_tag and role == "harvested" and table.has("alive"):
+        # Each of the two columns may be ticked only where it applies.
+        stated = zipped(stated, stated_outcomes(table, "alive", options, True)).map(lambda pair: pair[0] or pair[1])
+    tag_role = next(filter(table.has, TAG_ROLES), None) if per_tag else None
+    kept_tag = table[tag_role].map(lambda c: _keeps_tag(tag_role, c)) if tag_role else repeated(None, len(table))
+
+    def of(pair: tuple[Outcome | None, bool | None]) -> Outcome | None:
+        outcome, keeps = pair
+        if outcome != "harvested" and keeps and (outcome or not role):
+            return "seen"
+        if outcome == "seen" and keeps is False:
+            return "released"
+        return outcome if role else outcome or "harvested"
+
+    return zipped(stated, kept_tag).map(of)
+
+
+def _keeps_tag(role: str, cell: Cell) -> bool | None:
+    if (flag := yes_or_no(cell)) is not None:
+        return flag == (role == "tag_left_on")
+    if re.search("left|intact|notremoved|attached", squashed(cell)):
+        return True
+    return False if re.search("remov|cut|clip", squashed(cell)) else None
+
+
+def fate_advice(table: Table, role: str, row: int) -> str:
+    """How to say what a cell means. Only a short code is repeated, since anything longer may be personal."""
+    cell = table[role][row]
+    code = "" if is_missing(cell) else text_of(cell)
+    if code and (shown(cell) != f"'{code}'" or '"' in code):
+        ignore = hint("columns", table.assignment("ignore", table.roles[role].index))
+        return (
+            "Say what the codes mean with the option 'fate_codes', each followed by =harvested, =released or =seen. "
+            f"To count every return as harvested, {ignore}"
+        )
+    what = shown(cell) if code else "an empty fate"
+    return (
+        f"If {what} means harvested, {hint('fate_codes', f'{code}=harvested')}; if released without the tag, "
+        f"{hint('fate_codes', f'{code}=released')}"
+    )
+
+
+def refuse_fate(table: Table, row: int, reading: Reading) -> None:
+    message = f"{shown(table['fate'][row])} is not a known fate. {fate_advice(table, 'fate', row)}"
+    reading.fault(table.at(row, "fate"), message)

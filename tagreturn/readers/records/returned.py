@@ -1,0 +1,83 @@
+"""Which rows of a list of releases tell of a return, and whether a list with both dates holds all releases."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimation.arrays import Bools
+from tagreturn.readers.columns.fates import stated_outcomes
+from tagreturn.readers.columns.overlap import tag_codes
+from tagreturn.readers.columns.table import Table, by_signature
+from tagreturn.readers.options import ImportOptions
+from tagreturn.readers.reading import hint
+from tagreturn.readers.tables.cells import Cell, is_missing, squashed, yes_or_no
+from tagreturn.readers.tables.coded import Cells
+
+RETURN_TIMES = ("recovery_date", "recovery_year", "days_at_large", "years_at_large")
+# Databases and spreadsheets write an empty date as their day zero.
+_NO_RETURN = re.compile(r"(?:not|never|no)(?:yet)?re[ct]\w*|(?:still)?at(?:large|liberty)|0+|(?:19000100|18991230)0*")
+_MOSTLY_BACK, _NEARLY_ALL_BACK, _ENOUGH_ROWS = 0.8, 0.85, 10
+
+
+def has_time(cells: Cells) -> Bools:
+    def means_no_return(cell: Cell) -> bool:
+        return is_missing(cell) or yes_or_no(cell) is False or bool(_NO_RETURN.fullmatch(squashed(cell)))
+
+    return ~cells.where(means_no_return)
+
+
+def came_back(table: Table, options: ImportOptions) -> Bools:
+    """A fate or a tick with no date is a return all the same, and must be accounted for."""
+    lead = next(filter(table.has, RETURN_TIMES))
+    cells = table[lead]
+    # Where other rows are empty, 0 days at large is a return on the day of release.
+    back = cells.filled.copy() if lead.endswith("at_large") and not cells.filled.all() else has_time(cells)
+    if lead == "recovery_date" and table.has("recovery_year"):
+        back |= has_time(table["recovery_year"])
+    if table.has("fate"):
+        fates = stated_outcomes(table, "fate", options, per_tag=True)
+        stated = table["fate"].filled & fates.where(bool)
+        # 'Released' on most rows without a date speaks of the tagging.
+        rare = 5 * (stated & ~back).sum() < (~back).sum()
+        back |= stated if rare else stated & fates.where(lambda fate: fate == "harvested")
+    if table.has("recovered") and (ticked := table["recovered"].where(yes_or_no)).any():
+        # Beside 'Recaptured: no', a date is the last on which the tag could have been seen.
+        back = ticked | (back & ~table["recovered"].where(lambda cell: yes_or_no(cell) is False))
+    return back
+
+
+def lists_of_releases(tables: Sequence[Table], options: ImportOptions, adds_to_study: bool) -> list[Table]:
+    """A list of returns often repeats the date of release, but lacks the tags that are still at large."""
+    releases = [table for table in tables if table.timed("release") and not table.timed("recovery")]
+    lists = by_signature(table for table in tables if table.timed("release") and table.timed("recovery"))
+    back = {table: came_back(table, options)[~table.filtered] for parts in lists for table in parts}
+    shares = [sum(back[t].sum() for t in parts) / max(sum(len(back[t]) for t in parts), 1) for parts in lists]
+    found = list(releases)
+    for share, parts in sorted(zip(shares, lists, strict=True), key=lambda pair: pair[0]):
+        rows, parts = sum(map(len, parts)), [table for table in parts if not table.has("event")]
+        if not parts:
+            continue
+        if parts[0].held_before:
+            found += parts if "releases" in parts[0].held_before else []
+        elif any(found) or adds_to_study:
+            found += parts if share < _MOSTLY_BACK and not _is_drawn_from(parts, releases) else []
+        elif (
+            (share == 1 and rows > 3) or (share >= _NEARLY_ALL_BACK and rows >= _ENOUGH_ROWS)
+        ) and options.layout != "tags":
+            raise parts[0].place.error(
+                f"{share:.0%} of these tags came back, so this is a list of returns. Send the list of all releases "
+                f"with it. If it does hold every tag that was put out, {hint('layout', 'tags')}"
+            )
+        else:
+            found += parts
+    return found
+
+
+def _is_drawn_from(parts: Sequence[Table], releases: Sequence[Table]) -> bool:
+    """Whether a list holds a small selection of the tags of others, and next to no more."""
+    if not releases or not all(table.has("tag") for table in (*parts, *releases)):
+        return False
+    codes = tag_codes([table["tag"] for table in (*parts, *releases)])
+    own, theirs = np.concatenate(codes[: len(parts)]), np.concatenate(codes[len(parts) :])
+    return bool(0 < len(own) < 0.6 * len(theirs) and np.isin(own, theirs).mean() >= 0.8)

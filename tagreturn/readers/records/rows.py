@@ -1,0 +1,181 @@
+"""Turns the rows of lists of tags into events."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from estimation.arrays import Bools, Ints
+from tagreturn.readers.columns.calendar import Calendar
+from tagreturn.readers.columns.dates import span_of
+from tagreturn.readers.columns.fates import outcomes, stated_outcomes
+from tagreturn.readers.columns.table import Table
+from tagreturn.readers.columns.tag_columns import ReleaseDays
+from tagreturn.readers.columns.times import Times, When
+from tagreturn.readers.columns.values import Traits, Values
+from tagreturn.readers.records.events import Events, Kind
+from tagreturn.readers.records.returned import came_back, has_time
+from tagreturn.readers.result import Reason
+from tagreturn.readers.tables.cells import Outcome
+from tagreturn.readers.tables.coded import Cells, Coded, coded, repeated, zipped
+from tagreturn.readers.tables.identifiers import Texts, match_keys, readable_tags
+
+_YEAR = 365.25
+
+
+class Rows:
+    def __init__(self, tables: Sequence[Table], calendar: Calendar, stored: ReleaseDays | None) -> None:
+        self.tables, self.stored, self.options = tables, stored, calendar.options
+        self.times, self.values = Times(tables, calendar), Values(tables, calendar.reading)
+
+    def events(self) -> Events:
+        tags = {table: _tags(table, n) for n, table in enumerate(self.tables)}
+        back = {t: came_back(t, self.options) for t in self.tables if "releases" in t.holds and t.timed("recovery")}
+        parts = [self._releases(t, tags[t], back.get(t)) for t in self.tables if "releases" in t.holds]
+        releases = list(parts)
+        for table in self.tables:
+            parts += self._returns(table, tags[table], back.get(table), releases) if table.timed("recovery") else ()
+        return Events.joined(parts)
+
+    def _releases(self, table: Table, tags: tuple[Texts, Texts], back: Bools | None) -> Events:
+        when, traits = self.times.read(table, "release"), self.values.traits(table, per_tag=True)
+        untagged = ~table["tag"].filled if table.has("tag") else np.zeros(len(table), bool)
+        problem = self._problems(table.filtered, tags[0], when, untagged, traits.where(lambda one: one is None))
+        none = repeated(None, len(table))
+        events = Events(
+            repeated("released", len(table)),
+            *tags,
+            when,
+            traits.map(lambda one: one or Traits()),
+            self.values.numbers(table, "length"),
+            none,
+            none,
+            none,
+            problem,
+            repeated(table.place.at(None), len(table)),
+            table.lines,
+        )
+        # A second return of one tag may stand on a row of its own, with the release left blank.
+        blank = None if back is None else back & ~table[self.times.roles(table, "release")[0]].filled
+        return events.take(np.flatnonzero(~blank)) if blank is not None and blank.any() and table.has("tag") else events
+
+    def _returns(
+        self, table: Table, tags: tuple[Texts, Texts], back: Bools | None, releases: Sequence[Events]
+    ) -> Iterator[Events]:
+        rows = np.arange(len(table)) if back is None else np.flatnonzero(back)
+        part, own = (table, tags) if back is None else (table.subset(rows), _taken(tags, rows))
+        if part.has("recovery_date", "recovery_year"):
+            when = self.times.read(part, "recovery", roughly=True)
+        else:
+            when = self._after_release(part, own[0], releases)
+        events = self._reports(part, own, when, outcomes(part, self.options, per_tag=True))
+        yield replace(
+            events,
+            length=self.values.numbers(part, "recovery_length"),
+            area=self.values.levels(part, "recovery_area"),
+            component=self.values.levels(part, "component"),
+        )
+        for role in table.named("later_date"):
+            rows = np.flatnonzero(has_time(table[role]))
+            part, fate = table.subset(rows), role.replace("date", "fate")
+            unstated: Outcome | None = None if table.has("fate") else table.outcome or "harvested"
+            stated = (
+                stated_outcomes(part, fate, self.options, True) if part.has(fate) else repeated(unstated, len(part))
+            )
+            yield self._reports(part, _taken(tags, rows), self.times.dates(part, role), stated)
+
+    def _reports(
+        self, table: Table, tags: tuple[Texts, Texts], when: Coded[When | None], outcome: Coded[Outcome | None]
+    ) -> Events:
+        none, no = repeated(None, len(table)), np.zeros(len(table), bool)
+        kinds: dict[Outcome | None, Kind] = {"seen": "seen"}
+        return Events(
+            outcome.map(lambda one: kinds.get(one, "returned")),
+            *tags,
+            when,
+            repeated(Traits(), len(table)),
+            none,
+            none,
+            outcome.map(lambda one: None if one == "seen" else one),
+            none,
+            self._problems(table.filtered, tags[0], when, no, no),
+            repeated(table.place.at(None), len(table)),
+            table.lines,
+        )
+
+    @staticmethod
+    def _problems(
+        filtered: Bools, tag: Texts, when: Coded[When | None], untagged: Bools, classless: Bools
+    ) -> Coded[Reason | None]:
+        # A day's grace for time zones, and a year's for fishing years.
+        today = date.today()
+        future = when.where(lambda w: w and (w.first > today.toordinal() + 1 or w.time[0] > today.year + 1))
+        no_tag = np.asarray(pc.equal(tag, ""))
+        found: dict[Reason | None, Bools] = {
+            "filtered": filtered,
+            "untagged": no_tag & untagged,
+            "unreadable_tag": no_tag,
+            "unreadable_date": when.where(lambda one: one is None),
+            "future_date": future,
+            "no_class": classless,
+        }
+        codes = np.select(list(found.values()), np.arange(1, len(found) + 1, dtype=np.int8), np.int8(0))
+        return Coded(codes, [None, *found]).compact()
+
+    def _after_release(self, table: Table, tags: Texts, releases: Sequence[Events]) -> Coded[When | None]:
+        """The time at large stands in for the date."""
+        out = self.times.read(table, "release") if table.timed("release") else self._released(tags, releases)
+        in_days = table.has("days_at_large")
+        lags = self.values.numbers(table, "days_at_large" if in_days else "years_at_large")
+        whole_years = not in_days and all(lag is None or lag.is_integer() for lag in lags.values)
+
+        def when(pair: tuple[Any, ...]) -> When | None:
+            start, lag = pair
+            if start is None or lag is None or abs(lag) > 200 * (_YEAR if in_days else 1):
+                return None
+            if not start.first:
+                return When((start.time[0] + int(lag), start.time[1])) if whole_years else None
+            if whole_years:
+                span = span_of(date.fromordinal(start.first).year + int(lag))
+                return span and self.times.within(span, roughly=True)
+            first, last = (date.fromordinal(day + round(lag * (1 if in_days else _YEAR))) for day in start[1:])
+            return self.times.within((first, last), roughly=True)
+
+        return zipped(out, lags).map(when)
+
+    def _released(self, tags: Texts, releases: Sequence[Events]) -> Coded[When | None]:
+        keys = match_keys(tags).to_pylist()
+        days = {key: date.fromordinal(day) for key, day in (self.stored(keys) if self.stored else {}).items() if day}
+        earliest = {key: when for key, day in days.items() if (when := self.times.within((day, day), False))}
+        for events in releases:
+            own = match_keys(events.tag)
+            rows = np.flatnonzero(pc.is_in(own, pa.array(keys, pa.string())))
+            for key, when in zip(own.take(rows).to_pylist(), events.when.take(rows), strict=True):
+                if key and when:
+                    earliest[key] = min(when, earliest.get(key, when))
+        return coded(map(earliest.get, keys))
+
+
+def _taken(tags: tuple[Texts, Texts], rows: Ints) -> tuple[Texts, Texts]:
+    return tags[0].take(rows), tags[1].take(rows)
+
+
+def _readable(cells: Cells) -> Texts:
+    return pc.if_else(readable_tags(cells.texts), cells.texts, "").take(cells.codes)
+
+
+def _tags(table: Table, number: int) -> tuple[Texts, Texts]:
+    """Each row's first two readable tags. Without tag numbers, a row stands for its tag."""
+    second = pa.repeat("", len(table))
+    if not table.has("tag"):
+        return pc.binary_join_element_wise(f"t{number}", pa.array(table.lines).cast(pa.string()), "r"), second
+    first = _readable(table["tag"])
+    for role in table.named("second_tag"):
+        other, has_first = _readable(table[role]), pc.not_equal(first, "")
+        second = pc.if_else(pc.and_(has_first, pc.equal(second, "")), other, second)
+        first = pc.if_else(has_first, first, other)
+    return first, second

@@ -1,0 +1,77 @@
+"""Keeps a column out of the groups if it would not part the releases fairly."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tagreturn.readers.columns.table import Table
+from tagreturn.readers.columns.values import Traits
+from tagreturn.readers.reading import Reading, hint
+from tagreturn.readers.records.events import Events
+from tagreturn.readers.records.linking import Links
+from tagreturn.readers.tables.cells import Level, number, text_of
+
+_ALL_BACK, _ENOUGH_TAGS = 0.9, 8
+_MOST_WORDY_LEVELS = 50
+_UNKNOWN = (None, "u", "unk", "unknown", "undetermined", "nd", 0)
+
+
+def drop_free_text(table: Table, reading: Reading) -> None:
+    """A 'Region' that anglers wrote in their own words is no group, and may hold an address."""
+    for role in filter(table.has, (*table.groups, "component", "recovery_area")):
+        cells = table[role]
+        many = cells.size > max(_MOST_WORDY_LEVELS, len(cells) / 20) and any(
+            number(cell) is None for cell in cells.sample
+        )
+        wordy = any("@" in text_of(cell) or text_of(cell).count(" ") > 5 for cell in cells.sample)
+        if (many or wordy) and not table.roles[role].mapped:
+            index = table.roles[role].index
+            table.refuse(role)
+            message = "A column was not used, since it holds free text or too many values to make groups of."
+            reading.warn("not_a_group", message, table.heading(index))
+
+
+def drop_traits_known_on_return(tables: Sequence[Table], events: Events, links: Links, reading: Reading) -> bool:
+    """Such a group would hold only tags that came back. Returns whether one was dropped."""
+    released = events.kind.where("released".__eq__)
+    reported = np.zeros(links.animal.max(initial=0) + 2, bool)
+    reported[links.animal[~released & (links.animal >= 0)]] = True
+    rows = np.flatnonzero(released & links.have(None, "no_class"))
+    back, dropped = reported[links.animal[rows]], False
+    for role in sorted({role for table in tables for role in ("age", *table.groups) if table.has(role)}):
+        holders = [table for table in tables if table.has(role)]
+        places = {table.place.at(None) for table in holders}
+        own = events.source.where(places.__contains__)[rows]
+        levels = events.traits.map(lambda traits, role=role: _level(traits, role))  # type: ignore[misc]
+        codes, came = levels.codes[rows[own]], back[own]
+        if came.all() or not came.any():
+            continue
+        # The level of most tags that are still at large: often none.
+        usual = int(np.bincount(codes[~came]).argmax())
+        others, unknown = came[codes != usual], levels.values[usual] in _UNKNOWN
+        if len(others) < (1 if levels.values[usual] is None else _ENOUGH_TAGS):
+            continue
+        rate, index = came[codes == usual].mean(), holders[0].roles[role].index
+        what, place = role.removeprefix("group:"), holders[0].heading(index)
+        leaks = others.mean() >= _ALL_BACK and rate <= 0.5
+        if leaks and not holders[0].roles[role].mapped:
+            for table in holders:
+                table.refuse(role)
+            message = f"The {what} is known only for tags that came back, so the releases were not split by it."
+            reading.warn("not_a_group", message, place)
+            dropped = True
+        elif leaks or (unknown and others.sum() >= 20 and others.mean() > 2.5 * rate and (codes == usual).sum() >= 50):
+            ignore = hint("columns", holders[0].assignment("ignore", index))
+            message = (
+                f"Of the tags with a known {what}, {others.mean():.0%} came back, against {rate:.0%} of the rest. "
+                f"If it was filled in on their return, each group's F is wrong: {ignore}."
+            )
+            reading.warn("group_known_on_return", message, place)
+    return dropped
+
+
+def _level(traits: Traits, role: str) -> Level | None:
+    groups = dict(traits.groups)
+    if role == "age":
+        return groups.get("age_class") or (None if traits.age is None else str(traits.age))
+    return groups.get(role.removeprefix("group:"))
