@@ -8,6 +8,7 @@ from tagreturn.readers.columns.date_columns import days_in, find_first_dates, fi
 from tagreturn.readers.columns.dates import is_year, read_period
 from tagreturn.readers.columns.event_lists import split_events
 from tagreturn.readers.columns.memory import Earlier
+from tagreturn.readers.columns.names import words_in
 from tagreturn.readers.columns.overlap import Days, share_found, tag_codes
 from tagreturn.readers.columns.roles import give_side, mostly
 from tagreturn.readers.columns.table import Table, by_signature
@@ -98,6 +99,10 @@ def _give_sides(tables: Sequence[Table], days: Days, earlier: Earlier | None) ->
         elsewhere |= earlier.memory.held_elsewhere(parts[0]) if earlier else set()
         for part in filter(_is_bare, parts) if len(held) == 1 and elsewhere - held else ():
             give_side(part, "release" if "releases" in held else "recovery")
+        for part in filter(_is_bare, parts) if "releases" in elsewhere and not held else ():
+            when = part.roles[role].name if (role := _time_role(part)) else ""
+            if part.has("fate") or "caught" in words_in(when):
+                give_side(part, "recovery")
 
 
 def _side_by_columns(table: Table) -> str | None:
