@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.tmb import Json, Problem, R
 from estimation import FitResult, Model, Study, fit, simulate, simulate_study
-from estimation.engine.data import Counts, Observations
+from estimation.engine.data import Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.search import search
 from estimation.inference.quantities import ParameterValues
@@ -81,8 +81,8 @@ def simulation_timers(name: str, r: R | None) -> list[Callable[[], float]]:
 
 def _estimates_and_errors(layout: Layout, seen: Observations) -> None:
     """What TMB's timer covers too: from index arrays and counts to the maximum and its covariance."""
-    likelihood = Likelihood(layout, Counts.of(layout, seen))
-    best = search(likelihood, seen, 1, 1).best
+    likelihood = Likelihood.of(layout, seen)
+    best = search(likelihood, 1, 1).best
     ParameterValues(layout).errors(best.theta, Uncertainty(likelihood, best))
 
 

@@ -12,26 +12,26 @@ Bools = NDArray[np.bool_]
 Number = TypeVar("Number", bound=np.number[Any])
 
 
-def group_rows(columns: Sequence[Floats | Ints | Bools], size: int) -> tuple[Ints, Ints]:
+def group_rows(columns: Sequence[Floats | Ints | Bools] | Floats, size: int) -> tuple[Ints, Ints]:
     """The first row of each distinct combination, in sorted order, and each row's group."""
     if not len(columns) or not size:
         return np.zeros(min(size, 1), np.intp), np.zeros(size, np.intp)
-    keys = np.array(columns, dtype=float)
-    keys[np.isnan(keys)] = np.inf
+    # NaN becomes infinity, which equals itself.
+    keys = np.fmin(np.array(columns, dtype=float), np.inf)
     order = np.lexsort(keys[::-1])
-    keys = keys[:, order]
-    opens = np.ones(size, bool)
-    opens[1:] = (keys[:, 1:] != keys[:, :-1]).any(axis=0)
-    group = np.empty(size, np.intp)
-    group[order] = opens.cumsum() - 1
+    keys = keys.take(order, axis=1)
+    opens, group = np.empty(size, bool), np.empty(size, np.intp)
+    opens[0], opens[1:] = False, np.logical_or.reduce(keys[:, 1:] != keys[:, :-1])
+    group[order] = np.add.accumulate(opens, dtype=np.intp)
+    opens[0] = True
     return order[opens], group
 
 
 def distinct(values: NDArray[Number]) -> NDArray[Number]:
     """`np.unique` at a third of its cost on short arrays, but with every NaN kept."""
-    ordered = np.sort(values)
-    opens = np.ones(len(ordered), bool)
-    opens[1:] = ordered[1:] != ordered[:-1]
+    ordered, opens = values.copy(), np.empty(len(values), bool)
+    ordered.sort()
+    opens[:1], opens[1:] = True, ordered[1:] != ordered[:-1]
     return ordered[opens]
 
 
@@ -51,7 +51,7 @@ def expand(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
 
 def among(values: Ints, choices: Sequence[int]) -> Bools:
     """`np.isin` for a few choices, at a tenth of its cost."""
-    found: Bools = (values == np.array(choices)[:, None]).any(axis=0)
+    found: Bools = np.logical_or.reduce(values == np.array(choices)[:, None])
     return found
 
 

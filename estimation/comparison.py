@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
+from estimation.engine.likelihood import Likelihood
 from estimation.errors import Fault, InvalidInput
 from estimation.fitting import FIT_FAILURES, Fitting, ModelLike, StudyLike, check_model, small_sample_penalty
 from estimation.inference.averaging import Candidate, averaged, unlike
@@ -70,13 +71,13 @@ def compare(
     """Fit each model and weigh them. `options` are the fields of `ComparisonOptions`."""
     study, specs = Study.parse(study, "study"), [Model.parse(m, "models", n) for n, m in enumerate(models)]
     settings, whole = ComparisonOptions.parse(options), Progress(progress)
-    layouts = check(study, specs, **options)
+    likelihoods = check(study, specs, **options)
     criterion = settings.criterion or ("qaicc" if settings.c_hat else "aicc")
     fittings: dict[int, Fitting] = {}
     errors: dict[int, str] = {}
-    for n, layout in enumerate(layouts):
+    for n, likelihood in enumerate(likelihoods):
         try:
-            fittings[n] = Fitting(layout, settings, whole.part(0, 0.3).step(n, len(specs)))
+            fittings[n] = Fitting(likelihood, settings, whole.part(0, 0.3).step(n, len(specs)))
         except FIT_FAILURES as error:
             errors[n] = str(error)
     warnings: list[Notice] = []
@@ -110,22 +111,22 @@ def compare(
     )
 
 
-def check(study: Study, models: Sequence[Model], **options: Any) -> list[Layout]:
+def check(study: Study, models: Sequence[Model], **options: Any) -> list[Likelihood]:
     """Raise `InvalidInput` for what `compare` would refuse."""
     settings = ComparisonOptions.parse(options)
     faults = [] if models else [Fault(("models",), "Give at least one model")]
-    layouts, unsuited = _layouts(study, models, "fit")
+    suited, unsuited = _checked(study, models, "fit")
     # Models that would count different cells all count the coarser ones.
     fallbacks: list[Purpose] = (
         ["whole_periods"] if any(m.mixing_days for m in models) else ["whole_periods", "no_dates"]
     )
     for purpose in fallbacks:
-        if len({repr(layout.data_used()["their use of dates"]) for layout in layouts.values()}) > 1:
-            layouts, unsuited = _layouts(study, models, purpose)
+        if len({repr(one.layout.data_used()["their use of dates"]) for one in suited.values()}) > 1:
+            suited, unsuited = _checked(study, models, purpose)
     faults += unsuited
     first: tuple[int, dict[str, object]] | None = None
-    for n, layout in layouts.items():
-        data = layout.data_used()
+    for n, likelihood in suited.items():
+        data = likelihood.layout.data_used()
         first = first or (n, data)
         if differing := [name for name in data if data[name] != first[1][name]]:
             message = (
@@ -141,17 +142,17 @@ def check(study: Study, models: Sequence[Model], **options: Any) -> list[Layout]
         faults.append(Fault(("criterion",), f"{settings.criterion} takes no ĉ; use q{settings.criterion}"))
     if faults:
         raise InvalidInput(faults)
-    return list(layouts.values())
+    return list(suited.values())
 
 
-def _layouts(study: Study, models: Sequence[Model], purpose: Purpose) -> tuple[dict[int, Layout], list[Fault]]:
-    layouts, faults = {}, list[Fault]()
+def _checked(study: Study, models: Sequence[Model], purpose: Purpose) -> tuple[dict[int, Likelihood], list[Fault]]:
+    suited, faults = {}, list[Fault]()
     for n, model in enumerate(models):
         try:
-            layouts[n] = check_model(study, model, purpose)
+            suited[n] = check_model(study, model, purpose)
         except InvalidInput as error:
             faults += error.moved(("model",), ("models", n)).faults
-    return layouts, faults
+    return suited, faults
 
 
 def _c_hat(settings: ComparisonOptions, criterion: Criterion, fittings: list[Fitting], warnings: list[Notice]) -> float:

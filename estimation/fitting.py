@@ -1,13 +1,13 @@
 """Fits one model to one study."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any, Literal
 
 import numpy as np
 from scipy.special import ndtri
 
 from estimation.arrays import Bools
-from estimation.engine.data import Counts, Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.optimiser import FEW_ZEROS
 from estimation.engine.search import possible_start, search
@@ -43,6 +43,7 @@ from estimation.results import (
     Source,
     Term,
 )
+from estimation.spec.base import without_collecting
 from estimation.spec.model import Model
 from estimation.spec.options import InferenceOptions
 from estimation.spec.study import Study
@@ -53,6 +54,7 @@ ModelLike = Model | Mapping[str, Any]
 FIT_FAILURES = (InvalidInput, np.linalg.LinAlgError)
 _DEFAULT_REPLICATES = 1000
 _FEW_UNDATED = 0.1
+_REFITTING = {"intervals", "replicates", "starts", "profile_zeros"}
 
 
 def fit(study: StudyLike, model: ModelLike, *, progress: ProgressCallback | None = None, **options: Any) -> FitResult:
@@ -60,14 +62,24 @@ def fit(study: StudyLike, model: ModelLike, *, progress: ProgressCallback | None
 
     Raises `InvalidInput` if the study, the model or an option is faulty, or if they do not suit each other.
     """
+    # A plain fit makes thousands of rows and no cycles. One that refits may run too long to go without collecting.
+    with nullcontext() if options.keys() & _REFITTING else without_collecting():
+        return _parse_and_fit(study, model, options, progress)
+
+
+def _parse_and_fit(
+    study: StudyLike, model: ModelLike, options: dict[str, Any], progress: ProgressCallback | None
+) -> FitResult:
+    """The study's rows are freed on return, so that the next collection need not look at them."""
     study, model = Study.parse(study, "study"), Model.parse(model, "model")
     settings = InferenceOptions.parse(options)
-    return fit_layout(Layout(study, model), settings, progress)
+    return fit_likelihood(Likelihood.of(Layout(study, model)), settings, progress)
 
 
-def fit_layout(layout: Layout, options: InferenceOptions, progress: ProgressCallback | None) -> FitResult:
-    found = fit_once(layout, options, Progress(progress))
-    return FitResult(**dict(found), provenance=provenance(layout.study, layout.model, options))
+def fit_likelihood(likelihood: Likelihood, options: InferenceOptions, progress: ProgressCallback | None) -> FitResult:
+    """The rest of a fit that `check_model` has begun."""
+    found, layout = fit_once(likelihood, options, Progress(progress)), likelihood.layout
+    return FitResult(**vars(found), provenance=provenance(layout.study, layout.model, options))
 
 
 def check(study: Study, model: Model, **options: Any) -> None:
@@ -76,17 +88,16 @@ def check(study: Study, model: Model, **options: Any) -> None:
     check_model(study, model)
 
 
-def check_model(study: Study, model: Model, purpose: Purpose = "fit") -> Layout:
+def check_model(study: Study, model: Model, purpose: Purpose = "fit") -> Likelihood:
     """Raises `InvalidInput` unless the model suits the study and could have given its data."""
-    layout = Layout(study, model, purpose)
-    seen = Observations.of(layout)
-    possible_start(Likelihood(layout, Counts.of(layout, seen)), seen)
-    return layout
+    likelihood = Likelihood.of(Layout(study, model, purpose))
+    possible_start(likelihood)
+    return likelihood
 
 
-def fit_once(layout: Layout, options: InferenceOptions, progress: Progress) -> Fit:
+def fit_once(likelihood: Likelihood, options: InferenceOptions, progress: Progress) -> Fit:
     split = 0.05 if options.intervals != "wald" or options.replicates else 0.8
-    return Fitting(layout, options, progress.part(0, split)).report(options.c_hat, progress.part(split, 1))
+    return Fitting(likelihood, options, progress.part(0, split)).report(options.c_hat, progress.part(split, 1))
 
 
 class Refit(Result):
@@ -99,7 +110,7 @@ class Refit(Result):
 def try_fit(inputs: Callable[[], tuple[Study, Model]], options: InferenceOptions, progress: Progress) -> Refit:
     """For jobs in which one failure must not sink the rest."""
     try:
-        return Refit(fit=fit_once(Layout(*inputs()), options, progress))
+        return Refit(fit=fit_once(Likelihood.of(Layout(*inputs())), options, progress))
     except FIT_FAILURES as error:
         return Refit(error=str(error)[:2000])
 
@@ -127,20 +138,20 @@ def small_sample_penalty(parameters: int, layout: Layout) -> float | None:
 class Fitting:
     """The maximum is found on construction; `report` then says what it means."""
 
-    def __init__(self, layout: Layout, options: InferenceOptions, progress: Progress) -> None:
-        self.layout, self.options, self.seen = layout, options, Observations.of(layout)
-        self.likelihood = Likelihood(layout, Counts.of(layout, self.seen), progress)
-        self.search = search(self.likelihood, self.seen, options.starts, options.seed)
+    def __init__(self, likelihood: Likelihood, options: InferenceOptions, progress: Progress) -> None:
+        self.likelihood, self.layout, self.options = likelihood, likelihood.layout, options
+        likelihood.check = progress
+        self.search = search(likelihood, options.starts, options.seed)
         self.best = self.search.best
         self.theta, self.converged = self.best.theta, bool(self.best.converged[0])
         self.uncertainty = Uncertainty(self.likelihood, self.best)
         self.parameter_count = int(self.uncertainty.rank[0])
         with np.errstate(all="ignore"):
-            self.residuals = Residuals(self.likelihood, self.theta, self.seen)
+            self.residuals = Residuals(self.likelihood, self.theta)
             self.tests = self.residuals.tests(int(self.uncertainty.free_rank[0]))
         pooled = self.tests[1]
         self.estimated_c_hat = pooled.statistic / pooled.df if pooled.df else None
-        self.notices = list(layout.notices)
+        self.notices = list(self.layout.notices)
 
     def report(self, c_hat: float | Literal["estimate"] | None, progress: Progress) -> Fit:
         layout, options, uncertainty = self.layout, self.options, self.uncertainty
@@ -163,19 +174,17 @@ class Fitting:
         draws = resampled.values if resampled and usable and options.intervals == "bootstrap" else [None] * len(sets)
         estimates, derived_rows, midpoints, term_rows = map(maker.rows, sets, draws)
 
-        season, height = SeasonReport(self.likelihood, self.theta[0]), float(self.best.log_likelihood[0])
+        season, height = SeasonReport(self.residuals, self.theta[0]), float(self.best.log_likelihood[0])
         log_likelihood = height - log_prior(self.likelihood, self.theta[0])
         aic = 2 * (self.parameter_count + season.parameter_count - log_likelihood - self.residuals.log_coefficients())
         penalty = small_sample_penalty(self.parameter_count + season.parameter_count, layout)
         condition = conditioning(layout, uncertainty, with_errors)
         starts = multi_start(self.likelihood, self.search, with_errors, errors.se[with_errors, 0])
         summary = resampled.summary if resampled else None
-        runaway = np.append(uncertainty.runaway[0], False)[layout.slots.links.columns[layout.slots.reported]].any(
-            axis=1
-        )
+        runaway = np.append(uncertainty.runaway[0], False)[layout.slots.links.columns[layout.slots.reported]]
         warnings = [
             *([] if self.converged else [notices.not_converged()]),
-            *notices.about_estimates(estimates, list(np.atleast_1d(runaway))),
+            *notices.about_estimates(estimates, list(np.logical_or.reduce(runaway, axis=1))),
             *notices.about_search(starts, height),
             *notices.about_conditioning(condition),
             *notices.about_goodness(goodness, inflation > 1),
@@ -280,7 +289,7 @@ class Fitting:
         replicates = options.replicates or (_DEFAULT_REPLICATES if options.intervals == "bootstrap" else 0)
         if not (replicates and self.converged):
             return None
-        return bootstrap(self.residuals, self.theta, self.seen, sets, replicates, options.seed, progress)
+        return bootstrap(self.residuals, self.theta, sets, replicates, options.seed, progress)
 
     def _terms(self, terms: CoefficientValues, rows: list[Estimate]) -> list[Term]:
         coefficients = (self.layout.slots.coefficients[label.column] for label in terms.labels)

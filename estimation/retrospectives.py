@@ -59,7 +59,7 @@ def retrospective(
 def check(study: Study, model: Model, **options: Any) -> RetrospectiveOptions:
     """Raise `InvalidInput` for what `retrospective` would refuse."""
     settings = RetrospectiveOptions.parse(options)
-    first = check_model(study, model).contexts.releases["year"].min()
+    first = check_model(study, model).layout.contexts.releases["year"].min()
     if settings.drop_years > (most := sum(year > first for year in _years(study))):
         raise InvalidInput([Fault(("drop_years",), f"At most {most} can be dropped with any release left")])
     return settings

@@ -111,6 +111,7 @@ class Counts:
     """The layout's, with the shape of an estimated season, which follows the returns."""
     pools: Pools
     """The layout's, with the sizes that go with the captures of `mixing_days`."""
+    seen: Observations
     places: Places
     returns: Floats | None
     """For an estimated season, the dated recoveries by its rows and days."""
@@ -158,7 +159,7 @@ class Counts:
             )
         by_study = (np.ascontiguousarray(values.T) for values in (never, trials, observed))
         data = Data(np.ascontiguousarray(cells.T).reshape(batch, -1, channels), *by_study)
-        return cls(data, terms, layout.strata, pools, places, returns)
+        return cls(data, terms, layout.strata, pools, seen, places, returns)
 
     @property
     def batch(self) -> int:
@@ -169,6 +170,7 @@ class Counts:
         return self.data.observed[:, self.terms.kind == kind].T
 
     def take(self, members: Ints) -> Counts:
+        """Some of the studies, to be fitted again. Only `data` is cut down."""
         return replace(self, data=Data._make(values[members] for values in self.data))
 
 

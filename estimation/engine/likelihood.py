@@ -1,12 +1,12 @@
 """A layout and its data, ready to be evaluated or maximised."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from estimation.arrays import Floats, Ints
-from estimation.engine.data import Counts
+from estimation.engine.data import Counts, Observations
 from estimation.engine.hazards import Outcomes
 from estimation.engine.information import Information
 from estimation.engine.kernel import Expected
@@ -44,6 +44,11 @@ class Likelihood:
             + nodes * layout.width * size
             + (len(pools.size) + size) * size * size // 2
         )
+
+    @classmethod
+    def of(cls, layout: Layout, seen: Observations | None = None, check: Callable[[], object] = lambda: None) -> Self:
+        """Of the layout's own study, unless other observations are given."""
+        return cls(layout, Counts.of(layout, seen or Observations.of(layout)), check)
 
     def __call__(
         self, theta: Floats, members: Ints | None = None, *, information: bool = True, empty_weight: float = 0

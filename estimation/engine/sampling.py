@@ -15,13 +15,13 @@ _EXPECTED_ROWS = 100_000
 
 
 class Sampler:
-    """Recoveries of mixing periods have no model, so those of `seen` are kept as they are."""
+    """Recoveries of mixing periods have no model, so those that were seen are kept as they are."""
 
-    def __init__(self, likelihood: Likelihood, theta: Floats, seen: Observations) -> None:
+    def __init__(self, likelihood: Likelihood, theta: Floats) -> None:
         self.layout = layout = likelihood.layout
         nodes, members, channels = layout.nodes, layout.nodes.members, layout.channels
-        self._seen, self._early, self._strata = seen, likelihood.counts.places.early, likelihood.counts.strata
-        self._trials = likelihood.counts.data.trials[0, members.pool] * members.tags / nodes.total[members.pool]
+        self._counts = counts = likelihood.counts
+        self._trials = counts.data.trials[0, members.pool] * members.tags / nodes.total[members.pool]
         space = likelihood.inside(theta, traced=bool(layout.days))
         value, cells, self._at_large = space.expected.slots, space.expected.cells, space.outcomes.at_large
 
@@ -35,7 +35,7 @@ class Sampler:
         self.chances[member, self._place] = ratio(self._mean, self._trials[member])
         self.chances[:, -1] = np.maximum(1 - self.chances.sum(axis=1), 0)
         self.dispersion = 0 if layout.dispersion is None else float(theta[layout.dispersion])
-        self._daily = self._strata.effort * value[self._strata.season]
+        self._daily = counts.strata.effort * value[counts.strata.season]
 
         self._planted = np.array([row.planted for row in layout.study.planted_tags], float)[:, None]
         self._cv = np.array([row.cv for row in layout.study.catches], float)[:, None]
@@ -97,7 +97,7 @@ class Sampler:
 
     def _days(self, cell: Ints, quantile: Floats) -> Ints:
         """The day by which each of these cells has had that share of its recoveries."""
-        strata, days, channels = self._strata, self.layout.days, self.layout.channels
+        strata, days, channels = self._counts.strata, self.layout.days, self.layout.channels
         assert days
         kinds, kind = np.unique(
             self.layout.pools.stratum[self._node[cell]] * channels + self._channel[cell], return_inverse=True
@@ -115,7 +115,7 @@ class Sampler:
         return day + days.origin
 
     def _observations(self, cell: Ints, day: Ints | None, recovered: Floats, *others: Floats) -> Observations:
-        nodes, seen, early = self.layout.nodes, self._seen, self._early
+        nodes, seen, early = self.layout.nodes, self._counts.seen, self._counts.places.early
         rows = [nodes.members.release[self._member[cell]], nodes.period[self._node[cell]]]
         rows += [0 * cell if day is None else day, self._channel[cell]]
         if early.any():

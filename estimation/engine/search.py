@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Floats, Ints, expand
-from estimation.engine.data import Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.optimiser import FEW_ZEROS, TOLERANCE, Maximum
 from estimation.engine.ridges import finish
@@ -29,14 +28,14 @@ class Search(NamedTuple):
     """Where each start led."""
 
 
-def search(likelihood: Likelihood, seen: Observations, starts: int, seed: int, known: Floats | None = None) -> Search:
+def search(likelihood: Likelihood, starts: int, seed: int, known: Floats | None = None) -> Search:
     """`known` holds a value to start from for each slot, or NaN."""
     layout = likelihood.layout
 
     start = starting_values(likelihood, known)
     first = maximise_with_season(likelihood, start, TOLERANCE)
     if not np.isfinite(first.log_likelihood[0]):
-        start = possible_start(likelihood, seen)
+        start = possible_start(likelihood)
         first = maximise_with_season(likelihood, start, TOLERANCE)
     cheap = len(layout.pools.stratum) * layout.size < _SMALL_ENOUGH_TO_RECHECK
     # A sparse study takes more evaluations as a matter of course, and so does an estimated season.
@@ -59,9 +58,9 @@ def search(likelihood: Likelihood, seen: Observations, starts: int, seed: int, k
     return Search(ends.take(np.array([best])), ends)
 
 
-def possible_start(likelihood: Likelihood, seen: Observations) -> Floats:
+def possible_start(likelihood: Likelihood) -> Floats:
     """Values under which the data could have arisen. Raises `InvalidInput` where there are none."""
-    layout, (_, never_seen, trials, _) = likelihood.layout, likelihood.counts.data
+    layout, seen, (_, never_seen, trials, _) = likelihood.layout, likelihood.counts.seen, likelihood.counts.data
     parameter = np.array([c.parameter for c in layout.slots.coefficients], str)
     # Few deaths keep every later cell possible; few recoveries keep the cells' sum below 1.
     rare = (parameter == "recovery") | (layout.kind == "rate")

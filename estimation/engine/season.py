@@ -16,6 +16,7 @@ from estimation.arrays import Bools, Floats, Ints, add_rows, expand, ratio
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.optimiser import Maximum
 from estimation.engine.ridges import finish
+from estimation.engine.values import slots_at
 from estimation.layout.arrays import SEASON_SHARE, SEASON_TOTAL, ZERO
 from estimation.layout.days import FEW_TAGS, UNSEEN
 from estimation.layout.season import EstimatedSeason
@@ -68,7 +69,7 @@ def log_prior(likelihood: Likelihood, theta: Floats) -> float:
     layout, counts = likelihood.layout, likelihood.counts
     if not layout.scales.positive.any():
         return 0.0
-    value, terms = likelihood.inside(theta).expected.slots, counts.terms
+    value, terms = slots_at(layout.slots.links, theta[None])[0][:, 0], counts.terms
     shares, totals = terms.kind == SEASON_SHARE, terms.kind == SEASON_TOTAL
     prior, mean = counts.observed(SEASON_SHARE)[:, 0], terms.size[shares] * value[terms.place[shares]]
     miss = (value[terms.place[totals]] - 1) / terms.size[totals]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import logit
 
-from estimation.arrays import Bools, Floats
+from estimation.arrays import Bools, Floats, distinct
 from estimation.engine.likelihood import Likelihood, Workspace
 from estimation.engine.optimiser import FEW_ZEROS
 from estimation.layout.arrays import CATCH, IDENTITY, LOG, UNDATED, ZERO
@@ -63,8 +63,8 @@ def _decline(layout: Layout, recovered: Floats, trials: Floats) -> tuple[float, 
     if not recovered.any():
         return 0.5, 1e-3
     # The maximum-likelihood Z makes the expected mean time to recovery equal the observed one.
-    times, step = np.unique(time, return_inverse=True)
-    weight = np.exp(-np.outer(_TRIAL_Z, times - times[0])) * np.bincount(step, exposed)
+    times = distinct(time)
+    weight = np.exp(-np.outer(_TRIAL_Z, times - times[0])) * np.bincount(times.searchsorted(time), exposed)
     mean_time = weight @ times / weight.sum(axis=1)
     z = float(np.interp(-(recovered @ time) / recovered.sum(), -mean_time, _TRIAL_Z)) if len(times) > 1 else 0.5
     return z, float(recovered.sum() / (exposed @ np.exp(-z * time) + 1e-300))
@@ -72,13 +72,13 @@ def _decline(layout: Layout, recovered: Floats, trials: Floats) -> tuple[float, 
 
 def _guesses(layout: Layout, z: float, first_return: float) -> Floats:
     slots = layout.slots
-    value, free = slots.links.offset.copy(), slots.links.terms > 0
+    value, free = slots.links.offset, slots.links.terms > 0
 
     def known(parameter: str) -> float | None:
         mine = slots.of(parameter)
         outside = [c.measured.estimate for c in slots.coefficients if c.parameter == parameter and c.measured]
         given = [*value[mine[~free[mine]]], *outside]
-        return float(np.mean(given)) if len(given) == len(mine) > 0 else None
+        return float(sum(given) / len(given)) if len(given) == len(mine) > 0 else None
 
     reporting, natural = known("reporting"), known("M")
     if reporting and layout.model.family == "instantaneous":
@@ -96,11 +96,7 @@ def _guesses(layout: Layout, z: float, first_return: float) -> Floats:
     }
     if layout.model.family == "instantaneous":
         guess["reporting"] = float(np.clip(first_return / fishing, 0.02, 0.9))
-    for parameter, number in guess.items():
-        mine = slots.of(parameter)
-        mine = mine[free[mine]]
-        value[mine] = number * layout.slot_unit[mine]
-    return value
+    return np.where(free, [guess.get(slot.parameter, 0) for slot in slots.slots] * layout.slot_unit, value)
 
 
 def _matched(likelihood: Likelihood, found: Workspace, recovered: Floats) -> tuple[Floats, Bools]:

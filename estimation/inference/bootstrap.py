@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Floats
-from estimation.engine.data import Counts, Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.refit import batch_size, refit
 from estimation.engine.sampling import Sampler
@@ -30,21 +29,20 @@ class Resampled(NamedTuple):
 def bootstrap(
     residuals: Residuals,
     theta: Floats,
-    seen: Observations,
     quantities: Sequence[Quantities],
     replicates: int,
     seed: int,
     progress: Progress,
 ) -> Resampled:
     layout = residuals.layout
-    sampler, random = Sampler(residuals.likelihood, theta[0], seen), np.random.default_rng([seed, 1])
+    sampler, random = Sampler(residuals.likelihood, theta[0]), np.random.default_rng([seed, 1])
     deviances, values = [], []
     for first in range(0, replicates, size := batch_size(layout)):
         drawn = sampler.draw(random, min(size, replicates - first))
-        likelihood = Likelihood(layout, Counts.of(layout, drawn), progress)
+        likelihood = Likelihood.of(layout, drawn, progress)
         found = refit(likelihood, theta[0])
         with np.errstate(all="ignore"):
-            deviances.append(Residuals(likelihood, found.theta, drawn).deviance()[found.converged])
+            deviances.append(Residuals(likelihood, found.theta).deviance()[found.converged])
             if first * sum(len(rows.labels) for rows in quantities) < KEPT_VALUES or first < 1000:
                 values.append([rows(found.theta).value[:, found.converged] for rows in quantities])
         progress((first + len(found.theta)) / replicates)

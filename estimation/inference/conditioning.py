@@ -1,9 +1,9 @@
 """How nearly singular the information is, and which coefficients are to blame."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg.lapack import dsyevr
 
 from estimation.arrays import Floats, Ints
 from estimation.inference.uncertainty import Uncertainty
@@ -26,7 +26,7 @@ def conditioning(layout: Layout, uncertainty: Uncertainty, columns: Ints) -> Con
     if not len(columns):
         return Conditioning(None, None, [])
     whole, season = uncertainty.information[0], np.flatnonzero(layout.scales.positive)
-    information = whole[np.ix_(columns, columns)]
+    information = whole[columns[:, None], columns]
     if len(season):
         # What the season leaves of it.
         scale = np.sqrt(whole[season, season])
@@ -38,7 +38,7 @@ def conditioning(layout: Layout, uncertainty: Uncertainty, columns: Ints) -> Con
     direction = direction * np.sign(direction[np.abs(direction).argmax()])
     order = np.argsort(-np.abs(direction))
     shown = order[: max(int((np.abs(direction) >= _SHOWN_WEIGHT).sum()), min(2, len(order)))]
-    weakest = [Weight(**dict(_label(layout, columns[n])), weight=direction[n]) for n in shown]
+    weakest = [Weight(**vars(_label(layout, columns[n])), weight=direction[n]) for n in shown]
     return Conditioning(number, own, weakest)
 
 
@@ -54,10 +54,17 @@ def _condition(information: Floats) -> tuple[float | None, Floats]:
     # The smallest eigenvalue is read off the inverse: directly, rounding hides it when units differ.
     scale = np.outer(*[np.sqrt(np.diag(information))] * 2)
     inverse = np.linalg.inv(information / scale + 1e-14 * np.eye(len(scale))) / scale
-    last: dict[str, Any] = {"subset_by_index": [len(scale) - 1] * 2, "check_finite": False}
-    eigenvalues, vectors = eigh(inverse, **last)
-    square = eigenvalues[-1] * eigh(information, eigvals_only=True, **last)[-1]
-    return (float(np.sqrt(square)) if 0 < square < np.inf else None), vectors[:, -1]
+    (largest, _), (reciprocal, direction) = _last_eigenpair(information), _last_eigenpair(inverse)
+    square = largest * reciprocal
+    return (float(np.sqrt(square)) if 0 < square < np.inf else None), direction
+
+
+def _last_eigenpair(matrix: Floats) -> tuple[float, Floats]:
+    # scipy's `eigh` takes longer over its arguments than over a small matrix.
+    values, vectors, _, _, failed = dsyevr(matrix, range="I", lower=1, il=len(matrix), iu=len(matrix))
+    if failed:
+        raise np.linalg.LinAlgError("The information has no eigenvalues")
+    return values[0], vectors[:, 0]
 
 
 def _label(layout: Layout, column: int) -> Labelled:

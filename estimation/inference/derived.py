@@ -14,7 +14,7 @@ from estimation.engine.hazards import Outcomes
 from estimation.engine.values import Sums, over_years
 from estimation.inference.quantities import Label, Quantities
 from estimation.inference.uncertainty import Linearised
-from estimation.layout.arrays import BROWNIE, ONE, UNTAGGED, ZERO, Strata
+from estimation.layout.arrays import BROWNIE, IDENTITY, ONE, UNTAGGED, ZERO, Strata, slot_columns
 from estimation.layout.layout import Layout
 from estimation.results import Notice
 from estimation.spec.dimensions import listed
@@ -128,15 +128,8 @@ class Derived(Quantities):
             # A rate that no tag informs must not spoil a year in which it does not act.
             closed = ~self._effort.any(axis=3)
             slots[..., :channels][closed], slots[..., channels : 2 * channels][closed] = ZERO, ONE
-        fishing, selectivity, recovery, natural, shedding = np.split(slots, np.cumsum([channels] * 3 + [1]), axis=2)
-        self._slots = {
-            "F": fishing,
-            "selectivity": selectivity,
-            "M": natural,
-            "shedding": shedding,
-            "recovery": recovery,
-        }
-        self._partial = np.asarray(layout.partial[fishing].any(axis=(1, 2)))
+        self._slots = {name: slots[..., columns] for name, columns in slot_columns(channels).items()}
+        self._partial = np.asarray(layout.partial[self._slots["F"]].any(axis=(1, 2)))
         period, segments = (
             layout.contexts.table["period"][grid[grid >= 0]].astype(np.intp),
             layout.timeline.year_segments,
@@ -173,6 +166,7 @@ class Derived(Quantities):
 
     def _add_rows(self, name: str) -> None:
         parameters, upper, output = _VALUES[name]
+        parameters = tuple(name for name in parameters if name in self.layout.model.parameters)
         if parameters not in self._groups:
             self._groups[parameters] = self._group(parameters)
         first, ats = self._groups[parameters]
@@ -184,9 +178,9 @@ class Derived(Quantities):
             self.notices.append(Notice(code="derived_omitted", message=message))
         components = self.layout.study.components if name == "component_share" else [None]
         for n, component in enumerate(components):
-            extra = {} if component is None else {"component": component}
-            rows = zip(ats, self._partial[first].tolist(), strict=True)
-            self.labels += [Label(name, at | extra, 0, upper, partial=partial) for at, partial in rows]
+            own = ats if component is None else [at | {"component": component} for at in ats]
+            rows = zip(own, self._partial[first].tolist(), strict=True)
+            self.labels += [Label(name, at, 0, upper, 1, IDENTITY, -1, partial) for at, partial in rows]
             self._blocks.append(_Block(name, first, output + n))
 
     def _group(self, parameters: tuple[str, ...]) -> tuple[Ints, list[dict[str, object]]]:
@@ -203,7 +197,7 @@ class Derived(Quantities):
             return first[:0], []
         order = np.lexsort([strata["age"][first], strata["year"][first]])
         ats = strata.describe(group, len(first), shown)
-        return first[order], [ats[n] for n in order]
+        return first[order], [ats[n] for n in order.tolist()]
 
     def _add_biomass(self) -> None:
         layout, strata = self.layout, self.layout.contexts.strata

@@ -52,20 +52,19 @@ def patterns(residuals: Residuals, theta: Floats, uncertainty: Uncertainty, c_ha
     seen, mean = totals(observed), totals(expected)
     raw = totals(variance(expected), variance(expected.sum(axis=1, keepdims=True)))
     gradient = _gradient(residuals, theta[0])
-    kept = np.flatnonzero(np.diag(uncertainty.covariance[0]))
-    left = raw - ((gradient[:, kept] @ uncertainty.covariance[0][np.ix_(kept, kept)]) * gradient[:, kept]).sum(axis=1)
+    left = raw - uncertainty.variances(gradient)
     tested = (mean >= _LEAST_EXPECTED) & (left > 0.02 * raw) & (raw > 0)
     z = np.where(tested, seen - mean, 0) / np.sqrt(np.where(tested, left, 1) * c_hat)
 
-    found = []
+    found, two_sided = [], 2 * ndtr(-np.abs(z))
     kinds: dict[Literal["row", "column", "diagonal"], slice] = {
         "row": slice(0, releases),
         "column": slice(releases, releases + periods),
         "diagonal": slice(releases + periods, None),
     }
     for kind, part in kinds.items():
-        p_value = 2 * ndtr(-np.abs(z[part])) * max(tested[part].sum(), 1)
-        for n in np.argsort(-np.abs(z[part]))[: min((p_value < _LEVEL).sum(), _MOST_OF_A_KIND)].tolist():
+        p_value = two_sided[part] * max(np.count_nonzero(tested[part]), 1)
+        for n in (-np.abs(z[part])).argsort()[: min(np.count_nonzero(p_value < _LEVEL), _MOST_OF_A_KIND)].tolist():
             if kind == "row":
                 at, text = {"release": layout.study.releases[layout.contexts.releases.source[n]].id}, _ROW
             elif kind == "column":

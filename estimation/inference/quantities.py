@@ -38,6 +38,8 @@ class Traits(NamedTuple):
     upper: Floats
     unit: Floats
     link: Floats
+    column: Floats
+    partial: Floats
 
 
 class Errors(NamedTuple):
@@ -60,7 +62,7 @@ class Quantities(ABC):
 
     @cached_property
     def traits(self) -> Traits:
-        return Traits(*np.array([label[2:6] for label in self.labels], float).reshape(-1, 4).T[:, :, None])
+        return Traits(*np.array([*zip(*self.labels, strict=True)][2:], float).reshape(6, -1, 1))
 
     def errors(self, theta: Floats, uncertainty: Uncertainty, c_hat: float = 1) -> Errors:
         """Delta-method standard errors."""
@@ -80,7 +82,7 @@ class Quantities(ABC):
     def wald(self, value: Floats, half_width: Floats) -> tuple[Floats, Floats]:
         """Intervals that stay within the bounds: cut off at them, or symmetric on the scale of a link."""
         lower, upper = value - half_width, value + half_width
-        if (partial := np.flatnonzero([label.partial and not label.link for label in self.labels])).size:
+        if len(partial := np.flatnonzero(self.traits.partial * (self.traits.link == IDENTITY))):
             # A partial year's rate is what was seen over an uncertain share of the season, so its error is a factor.
             seen, share = value[partial], self.traits.upper[partial] == 1
             with np.errstate(all="ignore"):

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.special import chdtrc, gammaln, xlogy
 
 from estimation.arrays import Floats, add_rows, ratio
-from estimation.engine.data import Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.values import slots_at
 from estimation.layout.arrays import BINOMIAL, CATCH, NORMAL, UNDATED
@@ -17,10 +16,10 @@ POOL_TO = 2.0
 class Residuals:
     """The fitted cells as (batches of releases, periods, channels, studies); the others hold zeros."""
 
-    def __init__(self, likelihood: Likelihood, theta: Floats, seen: Observations) -> None:
+    def __init__(self, likelihood: Likelihood, theta: Floats) -> None:
         layout = self.layout = likelihood.layout
         self.likelihood = likelihood
-        nodes, counts, channels = layout.nodes, likelihood.counts, layout.channels
+        nodes, counts, channels, seen = layout.nodes, likelihood.counts, layout.channels, likelihood.counts.seen
         batches, periods = len(layout.released), len(layout.calendar)
         self.at_large = np.arange(periods) - layout.contexts.start[:, None]
         self.fitted = layout.model.fits(self.at_large) & (np.arange(periods) < layout.timeline.periods)
@@ -30,7 +29,8 @@ class Residuals:
         cell = (batch * periods + seen.period) * channels + seen.channel
         self.observed = add_rows(cell[fitted], seen.recovered[fitted], batches * periods * channels).reshape(shape)
 
-        cells = likelihood.cells(theta).transpose(1, 2, 0)
+        self.by_node = cells = likelihood.cells(theta).transpose(1, 2, 0)
+        """The expected recoveries and catches, as (nodes, channels, studies)."""
         member, node, share = nodes.member_steps()
         mean = (cells[node] * share[:, None, None]).reshape(len(node), -1)
         place = nodes.members.batch[member] * periods + nodes.period[node]
@@ -43,6 +43,9 @@ class Residuals:
             by_pool = (1 + np.maximum(counts.data.trials.T, 1) * tau) / (1 + tau)
             self.inflation = add_rows(batch, by_pool[pool] * (count / layout.released[batch])[:, None], batches)
         self.auxiliary = self._auxiliary(theta, cells)
+        self._auxiliary_squares = np.zeros(len(theta))
+        for value, centre, sd in self.auxiliary.values():
+            self._auxiliary_squares += (ratio(value - centre, sd) ** 2).sum(axis=0)
 
     def log_coefficients(self) -> float:
         """The multinomial and binomial coefficients that the likelihood leaves out."""
@@ -61,7 +64,7 @@ class Residuals:
     def deviance(self) -> Floats:
         by_release = _deviance(self.observed, self.expected).sum(axis=(1, 2))
         by_release += _deviance(self.never_observed, self.never_expected)
-        total: Floats = (by_release / self.inflation).sum(axis=0) + self._auxiliary_squares()
+        total: Floats = (by_release / self.inflation).sum(axis=0) + self._auxiliary_squares
         return total
 
     def tests(self, parameters: int) -> tuple[ChiSquare, ChiSquare, ChiSquare]:
@@ -119,7 +122,9 @@ class Residuals:
     def _auxiliary(self, theta: Floats, cells: Floats) -> dict[str, tuple[Floats, Floats, Floats]]:
         """Observed, expected and standard deviation of the rows that are not tag recoveries."""
         layout, observed = self.layout, self.likelihood.counts.observed
-        rows = {"measured": (observed(NORMAL), theta.T[layout.measured], layout.term(NORMAL)[1][:, None])}
+        rows = {}
+        if len(layout.measured):
+            rows["measured"] = observed(NORMAL), theta.T[layout.measured], layout.term(NORMAL)[1][:, None]
         if len(layout.planted):
             rate = slots_at(layout.slots.links, theta)[0][layout.planted]
             mean: Floats = layout.term(BINOMIAL)[1][:, None] * rate
@@ -130,14 +135,11 @@ class Residuals:
             rows["catches"] = observed(CATCH), mean, cv[:, None] * mean
         return rows
 
-    def _auxiliary_squares(self) -> Floats:
-        return np.asarray(sum((ratio(seen - mean, sd) ** 2).sum(axis=0) for seen, mean, sd in self.auxiliary.values()))
-
     def _pearson(self, observed: Floats, expected: Floats, never: Floats, never_expected: Floats) -> tuple[float, int]:
         by_release = ratio((observed - expected) ** 2, expected).sum(axis=(1, 2))
         by_release += ratio((never - never_expected) ** 2, never_expected)
         filled = (expected > 0).sum(axis=(1, 2)) + (never_expected > 0)
-        statistic = (by_release / self.inflation[:, 0]).sum() + self._auxiliary_squares()[0]
+        statistic = (by_release / self.inflation[:, 0]).sum() + self._auxiliary_squares[0]
         return float(statistic), int(np.maximum(filled - 1, 0).sum())
 
 
@@ -158,15 +160,16 @@ def _pooled(
 
     What is left at the front joins the nearest pool, or failing that the tags never seen.
     """
-    both = np.array([observed, expected])
-    pools, open_pool = np.zeros_like(both), np.zeros_like(both[:, :, 0])
-    for t in reversed(range(both.shape[2])):
-        open_pool += both[:, :, t]
-        pools[:, :, t] = open_pool * (open_pool[1] >= POOL_TO)
-        open_pool -= pools[:, :, t]
-    closed = pools[1] > 0
-    release, channel = np.nonzero(closed.any(axis=1))
-    pools[:, release, closed.argmax(axis=1)[release, channel], channel] += open_pool[:, release, channel]
+    # With time first, each step of the loop works on one block of memory.
+    pools = np.array([observed, expected]).transpose(2, 0, 1, 3).copy()
+    open_pool = np.zeros(pools.shape[1:])
+    for period in pools[::-1]:
+        open_pool += period
+        np.multiply(open_pool, open_pool[1] >= POOL_TO, out=period)
+        open_pool -= period
+    closed = pools[:, 1] > 0
+    release, channel = np.nonzero(closed.any(axis=0))
+    pools[closed.argmax(axis=0)[release, channel], :, release, channel] += open_pool[:, release, channel].T
     open_pool[:, release, channel] = 0
-    left = open_pool.sum(axis=2)
-    return pools[0], pools[1], never + left[0], never_expected + left[1]
+    (observed, expected), left = pools.transpose(1, 2, 0, 3), open_pool.sum(axis=2)
+    return observed, expected, never + left[0], never_expected + left[1]

@@ -10,6 +10,8 @@ from scipy.special import chdtrc, xlogy
 from estimation.arrays import Bools, Floats, add_rows, group_rows, ratio
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.season import LEAST_WHOLE_YEARS, shape_at
+from estimation.engine.values import slots_at
+from estimation.inference.residuals import Residuals
 from estimation.layout.contexts import Role
 from estimation.layout.days import UNSEEN
 from estimation.layout.layout import Layout
@@ -33,8 +35,8 @@ _NO_DATES = Notice(
 
 
 class SeasonReport:
-    def __init__(self, likelihood: Likelihood, theta: Floats) -> None:
-        layout, season = likelihood.layout, likelihood.layout.season
+    def __init__(self, residuals: Residuals, theta: Floats) -> None:
+        likelihood, layout, season = residuals.likelihood, residuals.layout, residuals.layout.season
         self.source: Literal["estimated", "given", "even"] | None = "given" if layout.days else None
         self.parameter_count, self.rows, self.notices = 0, list[SeasonShare](), list[Notice]()
         if not season:
@@ -45,13 +47,13 @@ class SeasonReport:
             shape = shape_at(likelihood, season, theta)
             seen = shape.seen[:, season.year, season.day_of_year]
             self.notices += [_FEW_YEARS] * bool(shape.assumed)
-            self.notices += [*_undated(layout, season), *_unlike_groups(likelihood, season, theta)]
+            self.notices += [*_undated(layout, season), *_unlike_groups(residuals, season)]
             if season.days.by_period:
                 # F itself then says how the periods differ.
                 return
         elif not (layout.study.season or ((rule := layout.model.season_rule) and rule.fixed)):
             self.notices.append(_NO_DATES)
-        daily = likelihood.counts.strata.effort * likelihood.inside(theta).expected.slots[season.slots]
+        daily = likelihood.counts.strata.effort * slots_at(layout.slots.links, theta[None])[0][season.slots, 0]
         self._add_rows(likelihood, season, daily, ~seen)
 
     def _add_rows(self, likelihood: Likelihood, season: Season, daily: Floats, unseen: Bools) -> None:
@@ -87,16 +89,16 @@ def _undated(layout: Layout, season: EstimatedSeason) -> Iterator[Notice]:
         yield Notice(code="season_assumed", message=message)
 
 
-def _unlike_groups(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> Iterator[Notice]:
+def _unlike_groups(residuals: Residuals, season: EstimatedSeason) -> Iterator[Notice]:
     """Tests whether groups that share a season come back at the same times within each period."""
-    layout, nodes, releases = likelihood.layout, likelihood.layout.nodes, likelihood.layout.contexts.releases
+    layout, nodes, releases = residuals.layout, residuals.layout.nodes, residuals.layout.contexts.releases
     groups = {name for n in releases.source.tolist() for name in layout.study.releases[n].groups} - {*season.names}
     if not groups:
         return
     member, node, _ = nodes.member_steps()
     fitted = ~layout.mixing[layout.pools.stratum[node]]
     member, node, period = member[fitted], node[fitted], layout.timeline.step_period
-    by_node = np.hstack([likelihood.counts.data.cells[0], likelihood.cells(theta[None])[0]])[node]
+    by_node = np.hstack([residuals.likelihood.counts.data.cells[0], residuals.by_node[..., 0]])[node]
     starts = np.flatnonzero(np.diff(period, prepend=-1))
 
     def over_period(values: Floats) -> Floats:

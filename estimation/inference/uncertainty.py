@@ -116,6 +116,12 @@ class Uncertainty:
     def variance(self, quantity: Linearised, c_hat: float = 1) -> Floats:
         return np.maximum(_quadratic(self.inflated(c_hat), quantity.gradient, quantity.columns), 0)
 
+    def variances(self, gradients: Floats) -> Floats:
+        """For a single fit, of quantities whose gradients are given in full, as (rows, coefficients)."""
+        kept = self.covariance[0].diagonal().nonzero()[0]
+        gradients = gradients[:, kept]
+        return np.asarray(np.vecdot(gradients @ self.covariance[0][kept[:, None], kept], gradients))
+
     def identifiable(self, quantity: Linearised) -> Bools:
         known: Bools = np.isfinite(quantity.value)
         if self._flat is None:

@@ -30,9 +30,7 @@ def upper_limits(
     slope, hazard = -best.score[0, columns], _hazard(likelihood, theta[0])[columns] + 1e-12
     # Just off 0, a value's row of the information is the gradient of its score.
     theta[0, columns] = 1e-12 * layout.unit[columns]
-    kept = np.flatnonzero(np.diag(uncertainty.covariance[0]))
-    across = likelihood(theta).information[0][np.ix_(columns, kept)]
-    variance = ratio((across @ uncertainty.covariance[0][np.ix_(kept, kept)] * across).sum(axis=1), slope**2).clip(0)
+    variance = ratio(uncertainty.variances(likelihood(theta).information[0][columns]), slope**2).clip(0)
     direct = reach**2 / (1 + np.sqrt(1 + variance * reach**2))
     wanted = direct * np.exp(np.minimum(variance * direct, 200))
 

@@ -52,6 +52,14 @@ class Strata(NamedTuple):
     """For each channel and then for shedding, the share of its rate that takes a tag or an animal away."""
 
 
+def slot_columns(channels: int) -> dict[str, slice]:
+    """Where each parameter stands in `Strata.slots`."""
+    fishing, selectivity, seen = (slice(n * channels, (n + 1) * channels) for n in range(3))
+    natural, shedding = slice(-2, -1), slice(-1, None)
+    by_channel = {"F": fishing, "selectivity": selectivity, "reporting": seen, "recovery": seen}
+    return by_channel | {"M": natural, "survival": natural, "shedding": shedding}
+
+
 class Pools(NamedTuple):
     """A pool is tags that share one multinomial, or a cohort of untagged animals. The cohorts come last.
 

@@ -48,8 +48,10 @@ class Calendar:
         return len(self.ids)
 
     def year_lengths(self) -> dict[int, float]:
-        years, year = np.unique(self.year.astype(int), return_inverse=True)
-        return dict(zip(years.tolist(), np.bincount(year, self.duration.sum(axis=0)).tolist(), strict=True))
+        lengths: dict[int, float] = defaultdict(float)
+        for year, length in zip(self.year.tolist(), self.duration.sum(axis=0).tolist(), strict=True):
+            lengths[int(year)] += length
+        return lengths
 
     def missing_years(self) -> list[int]:
         """Those that have no period, unless the year before is long enough to stand for them."""
@@ -86,10 +88,7 @@ class Calendar:
         for place, cases in self._cases.items():
             effort[place] = max(case.value for case in cases)
         open_time = self.duration * (effort > 0)
-        periods_of = defaultdict(list)
-        for t, year in enumerate(self.year):
-            periods_of[year].append(t)
-        for periods in periods_of.values():
+        for periods in self.year == np.unique(self.year)[:, None]:
             total_time = open_time[:, periods].sum(keepdims=True)
             effort[:, periods] = ratio(effort[:, periods].sum() * open_time[:, periods], total_time)
         return effort

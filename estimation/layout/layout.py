@@ -7,7 +7,7 @@ import numpy as np
 from estimation.arrays import Bools, Floats, Ints, among
 from estimation.errors import Fault, InvalidInput
 from estimation.layout import arrays
-from estimation.layout.arrays import ONE, UNKNOWN, ZERO, Scales, Strata
+from estimation.layout.arrays import ONE, UNKNOWN, ZERO, Scales, Strata, slot_columns
 from estimation.layout.calendar import Calendar
 from estimation.layout.contexts import APPLIES_TO, Contexts, Role
 from estimation.layout.days import Days, why_dates_are_unused
@@ -109,7 +109,8 @@ class Layout:
     def width_of(self, strata: Strata) -> int:
         """No stratum depends on more coefficients than this."""
         slots = np.sort(strata.slots, axis=1)
-        width = (self.slots.links.terms[slots] * (np.diff(slots, prepend=-1) != 0)).sum(axis=1)
+        slots[:, 1:][slots[:, 1:] == slots[:, :-1]] = ZERO
+        width = self.slots.links.terms[slots].sum(axis=1)
         if isinstance(self.season, EstimatedSeason):
             bins = self.season.bin[self.season.year, self.season.day_of_year][strata.when]
             width += self.channels * (bins[strata.stop - 1] - bins[np.minimum(strata.first, len(bins) - 1)] + 1).clip(0)
@@ -125,7 +126,7 @@ class Layout:
             return resolver.assign(parameter, starts, np.ones(len(starts), bool))[None]
         by_channel = not set(self.model.dimensions(name)).isdisjoint(CHANNEL_DIMENSIONS)
         table, repeats = (cells, self.channels) if by_channel else (contexts.table, 1)
-        role = np.tile(contexts.role, repeats)
+        role = np.concatenate([contexts.role] * repeats)
         needed: Bools = among(role, APPLIES_TO[name])
         if name != "reporting":
             return resolver.assign(parameter, table, needed, role == Role.ANIMAL).reshape(repeats, -1)
@@ -158,22 +159,21 @@ class Layout:
         return EstimatedSeason(self.days, self.study, cells, fished, dated, rule.by if rule else None, resolver)
 
     def _rates(self, cells: Table) -> Rates:
-        role, channels, given = self.contexts.role, self.channels, self.context_slots
-        slots = np.empty((3 * channels + 2, len(role) + 1), np.intp)
-        places = (("F",), ("selectivity",), ("reporting", "recovery"), ("M", "survival"), ("shedding",))
-        for part, names in zip(np.split(slots, np.cumsum([channels] * 3 + [1])), places, strict=True):
-            name = next((name for name in names if name in self.parameters), names[0])
-            part[...] = ONE if (self.parameters.get(name) or PARAMETERS["instantaneous"][name]).idle else ZERO
-            if name in given:
-                part[:, :-1] = given[name]
+        role, channels = self.contexts.role, self.channels
+        slots, columns = np.empty((len(role) + 1, 3 * channels + 2), np.intp), slot_columns(channels)
+        for name, parameter in (PARAMETERS["instantaneous"] | self.parameters).items():
+            if name in columns:
+                slots[:, columns[name]] = ONE if parameter.idle else ZERO
+            if name in self.context_slots:
+                slots[:-1, columns[name]] = self.context_slots[name].T
         # Letting an animal go takes its tag, but leaves it in its cohort.
-        slots[:channels, :-1][~self.harvested[:, None] & (role == Role.COHORT)] = ZERO
+        slots[:-1, columns["F"]][(role == Role.COHORT)[:, None] & ~self.harvested] = ZERO
         if self.season:
             row, effort, season = self.season.row, self.season.effort, self.season.slots
         else:
             by_segment, unmatched = self.calendar.effort(cells)
             row, effort, season = np.arange(len(cells)), by_segment.T, np.full(by_segment.T.shape, ONE)
-            missed = np.flatnonzero(unmatched & np.tile(among(role, APPLIES_TO["F"]), channels))
+            missed = np.flatnonzero(unmatched.reshape(channels, -1) & among(role, APPLIES_TO["F"]))
             if "F" in self.parameters and len(missed):
                 where = cells.point(missed[0], dict.fromkeys(["period", *self.calendar.dimensions]))
                 message = (
@@ -181,8 +181,9 @@ class Layout:
                     "If that is not meant, end the list with a case that has no 'where'."
                 )
                 self.notices.append(Notice(code="default_effort", message=message))
-        row = np.vstack([row.reshape(channels, -1).T, np.zeros(channels, np.intp)])
-        return Rates(slots.T.copy(), row.copy(), np.ascontiguousarray(effort), np.ascontiguousarray(season))
+        rows = np.zeros((len(slots), channels), np.intp)
+        rows[:-1] = row.reshape(channels, -1).T
+        return Rates(slots, rows, np.ascontiguousarray(effort), np.ascontiguousarray(season))
 
     def _set_bounds(self) -> None:
         """The box that the optimiser stays in, and the unit of each coefficient."""

@@ -76,11 +76,11 @@ class Resolver:
         effects = [self.levels(s, (*path, "effects", n), cells, needed) for n, s in enumerate(rule.effects)]
         slopes = [self._covariate(name, path, cells, needed) for name in rule.slopes]
         keys = np.array([*by, *effects, *slopes]).reshape(-1, len(cells))
-        if np.isnan(keys[:, needed]).any():
+        if (np.isnan(keys) & needed).any():
             return np.full(len(cells), UNKNOWN)
-        first, group = group_rows(list(keys), len(cells))
+        first, group = group_rows(keys, len(cells))
         check_size("rule_values", len(first), ("model", *path))
-        occurs = np.bincount(group[needed], minlength=len(first)) > 0
+        occurs = np.bincount(group[needed], minlength=len(first)).tolist()
         described = cells.take(needed).describe(group[needed], len(first), names, beside)
         ats = [at if used else None for at, used in zip(described, occurs, strict=True)]
         if rule.linked:
@@ -144,7 +144,7 @@ class Resolver:
         """One linear predictor for each `by` level: an intercept, contrasts with the first level, slopes."""
         link = LOGIT if parameter.kind == "probability" else LOG
         split, sloped = len(rule.by), len(rule.by) + len(rule.effects)
-        _, stratum = group_rows(list(keys[:split]), len(cells))
+        _, stratum = group_rows(keys[:split], len(cells))
         made: list[Slot | None] = [None] * len(first)
         for number in np.unique(stratum[needed]):
             inside = needed & (stratum == number)
@@ -194,7 +194,7 @@ class Resolver:
         return self._present(name, values, path, cells, needed)
 
     def _present(self, name: str, codes: Floats, path: Path, cells: Table, needed: Bools) -> Floats:
-        if (absent := np.flatnonzero(needed & np.isnan(codes))).size:
+        if len(absent := (needed & np.isnan(codes)).nonzero()[0]):
             source = self.name_source(int(cells.source[absent[0]]))
             year = cells["year"][absent[0]]
             when = "" if np.isnan(year) else f" in {year:.0f}"

@@ -60,4 +60,4 @@ class Slots:
         self.reported = np.flatnonzero([slot.at is not None for slot in slots])
 
     def of(self, parameter: str) -> Ints:
-        return np.flatnonzero(self._parameter == parameter)
+        return np.nonzero(self._parameter == parameter)[0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -51,8 +52,8 @@ class Table:
 
     def crossed(self, channels: Table) -> Table:
         """Every cell in every channel, channel by channel."""
-        table = self.take(np.tile(np.arange(len(self)), len(channels)))
-        table.columns |= {name: np.repeat(codes, len(self)) for name, codes in channels.columns.items()}
+        table = self.take(np.arange(len(self) * len(channels)) % len(self))
+        table.columns |= {name: codes.repeat(len(self)) for name, codes in channels.columns.items()}
         return table
 
     def matches(self, selector: Selector) -> Bools:
@@ -76,16 +77,15 @@ class Table:
         for name in names:
             column, dimension = self[name], self.dimensions[name]
             # NaN sorts last. A selector cannot name a missing value, so it leaves the dimension open.
-            codes = distinct(np.append(column, beside[name]) if beside and name in beside else column)
-            known = codes[codes == codes]
-            labels = [dimension.label(code) for code in known[known != FULLY_MIXED].tolist()]
-            owner, rank = np.divmod(distinct(group * len(codes) + codes.searchsorted(column)), len(codes))
-            ranks, edges = rank.tolist(), owner.searchsorted(np.arange(count + 1)).tolist()
-            for at, first, stop in zip(described, edges, edges[1:], strict=False):
-                if stop > first and ranks[first] < len(labels) and ranks[stop - 1] < len(known):
-                    at[name] = (
-                        labels[ranks[first]] if stop == first + 1 else _several(dimension, ranks[first:stop], labels)
-                    )
+            codes = distinct(np.concatenate([column, beside[name]]) if beside and name in beside else column)
+            known = [code for code in codes.tolist() if code == code]
+            labels = [dimension.label(code) for code in known if code != FULLY_MIXED]
+            ranks: dict[int, list[int]] = defaultdict(list)
+            for pair in distinct(group * len(codes) + codes.searchsorted(column)).tolist():
+                ranks[pair // len(codes)].append(pair % len(codes))
+            for n, own in ranks.items():
+                if own[0] < len(labels) and own[-1] < len(known):
+                    described[n][name] = labels[own[0]] if len(own) == 1 else _several(dimension, own, labels)
         return described
 
 

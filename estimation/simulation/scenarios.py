@@ -14,7 +14,7 @@ from estimation.inference.quantities import ParameterValues
 from estimation.simulation.options import Scenario
 from estimation.simulation.truth import Truth
 from estimation.spec.model import Model
-from estimation.spec.study import Release, Study
+from estimation.spec.study import Release, Study, batches_of
 
 Row = dict[str, Any]
 _CALENDAR = {"years", "periods", "year_start", "year_named_by"}
@@ -255,9 +255,8 @@ class _Draft:
     def _batches(self) -> list[list[Row]]:
         """The releases, with those of a period that differ only in their dates together."""
         batches = defaultdict(list)
-        for n, row in enumerate(self.releases):
-            traits = [sorted(row.get(key, {}).items()) for key in ("groups", "covariates")]
-            batches[repr((str(row["period"]), row.get("age"), traits)) if row.get("date") else n].append(row)
+        for first, row in zip(batches_of(self.releases), self.releases, strict=True):
+            batches[first].append(row)
         return list(batches.values())
 
     def _calendar(self) -> Study:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from estimation.arrays import Floats
-from estimation.engine.data import Counts, Observations
+from estimation.engine.data import Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.refit import refit
 from estimation.engine.search import search
@@ -55,9 +55,8 @@ class Trial:
         true, spread = truth.values(values.labels, False, model, contexts)
         known = np.full(len(layout.slots.slots), np.nan)
         known[layout.slots.reported] = true
-        seen = replace(truth.sampler.mean(), measured=None)
-        likelihood = Likelihood(layout, Counts.of(layout, seen), progress)
-        self.expected = search(likelihood, seen, 1, options.seed, known).best
+        likelihood = Likelihood.of(layout, replace(truth.sampler.mean(), measured=None), progress)
+        self.expected = search(likelihood, 1, options.seed, known).best
         self.uncertainty = Uncertainty(likelihood, self.expected)
 
         derived = Derived(layout, likelihood.counts.strata)
@@ -78,8 +77,8 @@ class Trial:
         # An outside estimate is data too, and varies about its stated value.
         stated = np.array([c.measured.estimate for c in layout.slots.coefficients if c.measured], float)
         noise = random.standard_normal((len(stated), drawn.recovered.shape[1])) * layout.term(NORMAL)[1][:, None]
-        counts = Counts.of(layout, replace(drawn, measured=stated[:, None] + noise))
-        likelihood = Likelihood(layout, counts, progress)
+        likelihood = Likelihood.of(layout, replace(drawn, measured=stated[:, None] + noise), progress)
+        counts = likelihood.counts
         found = refit(likelihood, self.expected.theta[0])
         criterion = np.full(counts.batch, np.inf)
         members = np.flatnonzero(found.converged)

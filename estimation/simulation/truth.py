@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from estimation.arrays import Floats
-from estimation.engine.data import Counts, Observations
+from estimation.engine.data import Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.sampling import Sampler
 from estimation.errors import Fault, InvalidInput
@@ -44,7 +44,7 @@ class Truth:
         except InvalidInput as error:
             raise error.moved(("model",), ("truth",)).moved(("study",), ("design",)) from None
         nothing = Observations.of(self.layout, design=True)
-        self.sampler = Sampler(Likelihood(self.layout, Counts.of(self.layout, nothing)), _NO_THETA[0], nothing)
+        self.sampler = Sampler(Likelihood.of(self.layout, nothing), _NO_THETA[0])
         self.sampler.dispersion = dispersion or 0
         if not (self.sampler.chances.sum(axis=1) < 1 + 1e-9).all():
             raise InvalidInput([Fault(("truth", "parameters"), "A release's recovery probabilities add up to over 1")])

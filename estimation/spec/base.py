@@ -80,7 +80,8 @@ _LABEL = core_schema.union_schema(
 )
 Label = Annotated[
     str | int | float,
-    GetPydanticSchema(lambda *_: _LABEL),
+    # A copy, because pydantic adds each field's annotations to the schema that it is given.
+    GetPydanticSchema(lambda *_: _LABEL.copy()),
     WithJsonSchema({"anyOf": [{"type": "string", "minLength": 1, "maxLength": _LABEL_LENGTH}, {"type": "number"}]}),
 ]
 """An id or a level. 1991, 1991.0 and "1991" are the same label."""

@@ -36,7 +36,7 @@ _DAY = core_schema.union_schema(
     custom_error_message="Give a day that exists, written as 2021-04-30",
     serialization=core_schema.simple_ser_schema("date"),
 )
-Day = Annotated[date, GetPydanticSchema(lambda *_: _DAY), WithJsonSchema({"type": "string", "format": "date"})]
+Day = Annotated[date, GetPydanticSchema(lambda *_: _DAY.copy()), WithJsonSchema({"type": "string", "format": "date"})]
 
 
 def month_and_day(text: str) -> tuple[int, int]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from json.encoder import encode_basestring
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,27 @@ from estimation.arrays import Floats, Ints
 from estimation.spec.base import canonical, plain
 
 if TYPE_CHECKING:
-    from estimation.spec.study import Recovery, Study
+    from estimation.spec.study import Study
+
+# In the order of RFC 8785. Every row has the last.
+_FIELDS = ("component", "count", "date", "fate", "period", "release")
+
+
+class Field(NamedTuple):
+    """One field of all the rows: its distinct values, and each row's place among them."""
+
+    values: list[Any]
+    place: Ints
+
+    @classmethod
+    def of(cls, column: list[Any]) -> Field:
+        places = {value: n for n, value in enumerate(set(column))}
+        if len(places) == 1:
+            return cls([*places], np.zeros(len(column), np.int8))
+        return cls([*places], np.fromiter(map(places.__getitem__, column), np.int32, len(column)))
+
+    def mapped(self, function: Callable[[Any], object], kind: type = np.intp) -> Any:
+        return np.array([*map(function, self.values)], kind).take(self.place)
 
 
 # Studies are compared by all that they hold, cached or not, which arrays would break.
@@ -30,25 +51,29 @@ class RecoveryColumns:
     day: Ints
     """The date's ordinal, or 0."""
     recovered: Floats
+    fields: dict[str, Field]
+    """As they were written."""
 
     @classmethod
     def of(cls, study: Study) -> RecoveryColumns:
         rows = list(map(vars, study.recoveries))
-
-        def coded(field: str, code: Callable[[Any], int]) -> Ints:
-            column = list(map(itemgetter(field), rows))
-            codes = {value: code(value) for value in set(column)}
-            return np.fromiter(map(codes.__getitem__, column), np.intp, len(rows))
-
-        fate = coded("fate", _place_among(study.fates, unnamed=len(study.fates) == 1))
-        component = coded("component", _place_among(study.components, unnamed=not study.components))
+        fields = {name: Field.of(list(map(itemgetter(name), rows))) for name in _FIELDS}
+        fate = fields["fate"].mapped(_place_among(study.fates, unnamed=len(study.fates) == 1))
+        component = fields["component"].mapped(_place_among(study.components, unnamed=not study.components))
         return cls(
-            coded("release", _place_among(release.id for release in study.releases)),
-            coded("period", _place_among(label for label, _ in study.calendar)),
+            fields["release"].mapped(_place_among(release.id for release in study.releases)),
+            fields["period"].mapped(_place_among(label for label, _ in study.calendar)),
             np.where((fate < 0) | (component < 0), -1, fate * max(len(study.components), 1) + component),
-            coded("date", lambda day: date.toordinal(day) if day else 0),
-            np.fromiter(map(itemgetter("count"), rows), float, len(rows)),
+            fields["date"].mapped(lambda day: date.toordinal(day) if day else 0),
+            fields["count"].mapped(float, float),
+            fields,
         )
+
+    def canonical(self) -> bytes:
+        """The rows' RFC 8785 form, in which each distinct value of a field is written only once."""
+        given = [(name, field) for name, field in self.fields.items() if field.values != [None]]
+        texts = np.array([field.mapped(partial(_member, name), object) for name, field in given])
+        return f"[{{{''.join(texts.T.ravel().tolist())[:-2]}]".encode()
 
 
 def _place_among(labels: Iterable[object], *, unnamed: bool = False) -> Callable[[object], int]:
@@ -56,21 +81,12 @@ def _place_among(labels: Iterable[object], *, unnamed: bool = False) -> Callable
     return lambda label: unnamed - 1 if label is None else places.get(str(label), -1)
 
 
-def canonical_rows(recoveries: Sequence[Recovery]) -> bytes:
-    """Their RFC 8785 form, in which each distinct value of a field is written only once."""
-    rows, columns = list(map(vars, recoveries)), []
-    # The last field is `release`, which every row has.
-    *others, last = sorted(rows[0])
-    for field in (*others, last):
-        column, after = list(map(itemgetter(field), rows)), b"" if field == last else b","
-        texts = {value: b'"%s":%s%s' % (field.encode(), _scalar(value), after) for value in set(column) - {None}}
-        if texts:
-            columns.append(map({None: b"", **texts}.__getitem__, column))
-    return b"[{%s}]" % b"},{".join(map(b"".join, zip(*columns, strict=True)))
-
-
-def _scalar(value: str | float | date) -> bytes:
+def _member(name: str, value: str | float | date | None) -> str:
+    """With what follows it: the next member, or the next row."""
+    if value is None:
+        return ""
     if isinstance(value, str | date):
-        return encode_basestring(str(value)).encode()
-    text = repr(plain(value))
-    return canonical(value) if "e" in text else text.encode()
+        text = encode_basestring(str(value))
+    elif "e" in (text := repr(plain(value))):
+        text = canonical(value).decode()
+    return f'"{name}":{text}{"},{" if name == _FIELDS[-1] else ","}'

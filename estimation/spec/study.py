@@ -1,6 +1,6 @@
 """The study format: what was released, what came back, and the calendar."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -22,7 +22,7 @@ from estimation.spec.base import (
     refusal,
 )
 from estimation.spec.dates import Day, SeasonWindow, YearStart, period_edges
-from estimation.spec.recoveries import RecoveryColumns, canonical_rows
+from estimation.spec.recoveries import RecoveryColumns
 from estimation.spec.selector import Point, Selector
 from estimation.spec.study_checks import StudyChecks
 
@@ -88,11 +88,26 @@ class Release(Spec):
     period: Label
     count: Amount
     age: Amount | None = None
-    groups: Point = {}
+    # A default of {} would be deep-copied for each row, which takes longer than reading the row.
+    groups: Point = Field(default_factory=dict, json_schema_extra={"default": {}})
     """Sex, size, tag type, zone: any dimensions that a model may use."""
-    covariates: dict[Name, Number] = {}
+    covariates: dict[Name, Number] = Field(default_factory=dict, json_schema_extra={"default": {}})
     date: Day | None = None
     """The tags are at large from noon of this day; without it, from the period's start."""
+
+
+def batches_of(releases: Iterable[Mapping[str, Any]]) -> list[int]:
+    """For each release, the first that differs from it in nothing but its id, count and date.
+
+    A release without a date stands for itself.
+    """
+
+    def traits(row: Mapping[str, Any]) -> object:
+        groups, covariates = row.get("groups", {}), row.get("covariates", {})
+        return str(row["period"]), row.get("age"), *sorted(groups.items()), *sorted(covariates.items())
+
+    first: dict[object, int] = {}
+    return [first.setdefault(traits(row), n) if row.get("date") else n for n, row in enumerate(releases)]
 
 
 class Recovery(Spec):
@@ -193,17 +208,7 @@ class Study(Document):
 
     @cached_property
     def batches(self) -> list[int]:
-        """For each release, the first that differs from it in nothing but its id, count and date.
-
-        A release without a date stands for itself.
-        """
-        first: dict[object, int] = {}
-        return [
-            first.setdefault((str(r.period), r.age, *sorted(r.groups.items()), *sorted(r.covariates.items())), n)
-            if r.date
-            else n
-            for n, r in enumerate(self.releases)
-        ]
+        return batches_of(map(vars, self.releases))
 
     @cached_property
     def calendar(self) -> list[tuple[str | int | float, int]]:
@@ -213,7 +218,7 @@ class Study(Document):
         return [(period.id, period.year) for period in self.periods or ()]
 
     def _written(self) -> dict[str, bytes]:
-        return {"recoveries": canonical_rows(self.recoveries)} if self.recoveries else {}
+        return {"recoveries": self.recovery_columns.canonical()} if self.recoveries else {}
 
     @model_validator(mode="wrap")
     @classmethod

@@ -1,7 +1,8 @@
 """The table of job kinds. A new kind is a request type and an entry here."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections import UserDict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -9,7 +10,6 @@ from typing import Any, Protocol
 from pydantic import TypeAdapter
 
 from estimation import comparison, fitting, retrospectives, sensitivities
-from estimation.analyses import Analysis, AnalysisRequest, AnalysisResult, analyse
 from estimation.progress import ProgressCallback
 from estimation.results import FitResult, Result
 from estimation.simulation import designing, simulating
@@ -57,10 +57,6 @@ class Kind:
     def queue(self, request: Spec) -> Queue:
         """Whatever refits many times goes to the slow queue, so that a plain fit never waits behind it."""
         given = dict(request)
-        if isinstance(request, Analysis):
-            # Their replicates are cheap, so only more than the method's default count as many.
-            usual = getattr(type(request).model_fields.get("replicates"), "default", 0)
-            return "simulations" if given.get("replicates", 0) > usual else "fits"
         resamples = given.get("replicates") or given.get("intervals") == "bootstrap" or given.get("target")
         return "simulations" if resamples or _climbs(given) > _MOST_QUICK_CLIMBS else "fits"
 
@@ -73,11 +69,7 @@ def _climbs(given: dict[str, Any]) -> int:
     return repeats * math.prod(len(values) for values in lists if values)
 
 
-def _analyse(*, progress: ProgressCallback | None = None, **request: Any) -> Result:
-    return analyse(request, progress=progress)
-
-
-KINDS = {
+_TAG_KINDS = {
     kind.name: kind
     for kind in (
         Kind(
@@ -137,13 +129,28 @@ KINDS = {
             designing.check,
             designing.Sweep,
         ),
-        Kind(
-            "analysis",
-            "analyses",
-            "Run a size, survey or single-release method",
-            AnalysisRequest,
-            AnalysisResult,
-            _analyse,
-        ),
     )
 }
+
+
+class _Kinds(UserDict[str, Kind]):
+    """The analyses take a tenth of a command's start to import, so their entry is loaded when it is asked for."""
+
+    def __missing__(self, name: str) -> Kind:
+        if name != "analysis":
+            raise KeyError(name)
+        from service.jobs.analyses import ANALYSIS
+
+        return ANALYSIS
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self.data, "analysis"])
+
+    def __contains__(self, name: object) -> bool:
+        return name in list(self)
+
+    def __len__(self) -> int:
+        return len(self.data) + 1
+
+
+KINDS = _Kinds(_TAG_KINDS)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from estimation import Model, Study
-from estimation.fitting import check_model, fit_layout
+from estimation.fitting import check_model, fit_likelihood
 from estimation.progress import ProgressCallback
 from estimation.results import Result
 from estimation.spec.base import Spec
@@ -27,12 +27,12 @@ class Prepared(NamedTuple):
 
 
 def prepare_fit(study: Study, model: Model, **options: Any) -> Rest | None:
-    """Checks the fit. For a small one the layout is a third of the work, so it is kept."""
-    settings, layout = InferenceOptions.parse(options), check_model(study, model)
-    cells = len(study.releases) * len(study.calendar) * layout.channels + len(study.recoveries)
+    """Checks the fit. For a small one the layout and the counts are a third of the work, so they are kept."""
+    settings, likelihood = InferenceOptions.parse(options), check_model(study, model)
+    cells = len(study.releases) * len(study.calendar) * likelihood.layout.channels + len(study.recoveries)
     if cells > _MOST_CELLS or settings.replicates or settings.intervals != "wald":
         return None
-    return partial(fit_layout, layout, settings)
+    return partial(fit_likelihood, likelihood, settings)
 
 
 class Handover:

@@ -8,7 +8,6 @@ import pytest
 from pytest import approx
 
 from estimation import InvalidInput, Model, Study, fit
-from estimation.engine.data import Counts, Observations
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.starts import starting_values
 from estimation.layout.layout import Layout
@@ -20,7 +19,7 @@ SEEDS = range(60)
 
 def prepared(study, model, seed):
     layout = Layout(Study.parse(study), Model.parse(model))
-    likelihood = Likelihood(layout, Counts.of(layout, Observations.of(layout)))
+    likelihood = Likelihood.of(layout)
     theta = starting_values(likelihood) * np.random.default_rng(seed).uniform(0.8, 1, layout.size)
     theta = np.where(layout.kind == "link", theta, np.maximum(theta, 1e-2 * layout.unit))
     return likelihood, theta
