@@ -51,7 +51,7 @@ def invert_each(matrices: Floats, scale: Floats, inverses: Floats, inflation: Fl
     most = matrices.shape[1]
     kept, factor, root = np.empty(most, np.intp), np.empty((most, most)), np.empty((most, most))
     for n in range(len(matrices)):
-        size = 0
+        size = most - most
         for i in range(most):
             if scale[n, i]:
                 kept[size], size = i, size + 1

@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from estimation.arrays import Floats
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
@@ -19,6 +21,8 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
+    # They are for whole-array expressions, which the loops have none of, and looking for them takes time.
+    "no_rewrites": True,
 }
 _INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 
@@ -26,6 +30,13 @@ _INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 def inner(function: Function) -> Function:
     """For a function that only compiled code calls."""
     return cast(Function, numba.njit(**_INNER)(function))
+
+
+@inner
+def clear(values: Floats) -> None:
+    """`values[:] = 0`, which numba is slow to compile."""
+    for i in range(values.size):
+        values.flat[i] = 0.0
 
 
 def compiled(function: Function) -> Function:

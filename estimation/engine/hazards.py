@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Floats, Ints
-from estimation.engine.compiled import inner
+from estimation.engine.compiled import clear, inner
 from estimation.layout.arrays import BROWNIE, INSTANTANEOUS, LOG, LOGIT, SEBER, TWO_SIZE, UNTAGGED, Links, Strata
 
 
@@ -75,14 +75,10 @@ def outcomes(strata: Strata, links: Links, value: Floats, slope: Floats, out: Ou
     channels, traced = row.shape[1], 0
     # The rows of `rate`: fishing by channel, reporting by channel, M, shedding, a segment's hazards, and their sum.
     report, natural, shed, hazard, total = channels, 2 * channels, 2 * channels + 1, 2 * channels + 2, 3 * channels + 2
-    flat_rate, flat_gradient, block = d_rate.ravel(), gradient.ravel(), gradient.shape[1] * gradient.shape[2]
+    clear(chance)
+    clear(gradient)
     for c in range(len(first)):
-        for i in range(len(flat_rate)):
-            flat_rate[i] = 0.0
-        for i in range(block):
-            flat_gradient[c * block + i] = 0.0
-        for i in range(chance.shape[1]):
-            chance[c, i] = 0.0
+        clear(d_rate)
         w = 0
         for i in range(3 * channels + 2):
             slot, r = slots[c, i], i if i < channels else i - channels

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints
-from estimation.engine.compiled import inner
+from estimation.engine.compiled import clear, inner
 from estimation.engine.hazards import Outcomes
 from estimation.engine.kernel import Expected
 from estimation.layout.arrays import Links, Pools
@@ -91,9 +91,7 @@ def look_ahead(pools: Pools, mixing: Bools, chance: Floats, expected: Expected, 
     at_large, weight, slot_weight = expected.at_large, expected.cell_weight, expected.slot_weight
     later, returned, local_weight = information.later, information.returned, information.local_weight
     states, channels = size.shape[1], weight.shape[1]
-    for each in range(len(chance)):
-        for k in range(channels + 1):
-            local_weight[each, k] = 0.0
+    clear(local_weight)
     for pool in range(len(size)):
         pair = after = 0.0
         for back in range(first[pool + 1] - first[pool]):
@@ -147,9 +145,7 @@ def accumulate(
         for s in range(count):
             matrix[r, s] = 0.0
     for pool in range(len(size)):
-        for r in range(len(dense)):
-            for s in range(count):
-                dense[r, s] = 0.0
+        clear(dense)
         top, slot, i = 0, initial[pool], 0
         for t in range(terms[slot]):
             r = position[slot_columns[slot, t]]
@@ -255,9 +251,7 @@ def complete(links: Links, out: Outcomes, expected: Expected, information: Infor
 def observed_diagonal(stratum: Ints, mixing: Bools, out: Outcomes, counts: Floats, sums: Floats, floor: Floats) -> None:
     """Σ y (∇p / p)² where a coefficient raises p, for an F its returns over F². It follows `choose_active`."""
     chance, gradient, columns, width = out.chance, out.gradient, out.columns, out.width
-    for c in range(len(sums)):
-        for k in range(counts.shape[1]):
-            sums[c, k] = 0.0
+    clear(sums)
     for node in range(len(counts)):
         for k in range(counts.shape[1]):
             sums[stratum[node], k] += counts[node, k]

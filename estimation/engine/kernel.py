@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from estimation.arrays import Bools, Floats
-from estimation.engine.compiled import inner
+from estimation.engine.compiled import clear, inner
 from estimation.engine.dirichlet import rising_log
 from estimation.engine.hazards import Outcomes
 from estimation.layout.arrays import BINOMIAL, CATCH, NORMAL, SEASON_SHARE, UNDATED, Links, Pools, Terms
@@ -53,8 +53,7 @@ def follow(pools: Pools, mixing: Bools, chance: Floats, counts: Floats, expected
     first, size, initial, stratum, moves, _ = pools
     at_large, mean, value = expected.at_large, expected.cells, expected.slots
     states, channels = size.shape[1], mean.shape[1]
-    for node in range(len(at_large)):
-        at_large[node] = 0.0
+    clear(at_large)
     for pool in range(len(size)):
         for i in range(states):
             at_large[first[pool] + i] = size[pool, i] * value[initial[pool]]
@@ -79,8 +78,8 @@ def multinomials(pools: Pools, mixing: Bools, data: Data, expected: Expected, em
     counts, never_seen, trials, _ = data
     at_large, mean, slope, weight, never_weight, value, _, slot_slope, slot_weight = expected
     channels, height = mean.shape[1], 0.0
-    for slot in range(len(value)):
-        slot_slope[slot] = slot_weight[slot] = 0.0
+    clear(slot_slope)
+    clear(slot_weight)
     for node in range(first[len(trials)], len(at_large)):
         for k in range(channels):
             slope[node, k] = weight[node, k] = 0.0
@@ -183,9 +182,8 @@ def score(
     chance, gradient, columns, width = out.chance, out.gradient, out.columns, out.width
     at_large, slope, slot_slope = expected.at_large, expected.cell_slope, expected.slot_slope
     states, channels = size.shape[1], slope.shape[1]
-    for c in range(len(pull)):
-        for k in range(channels + 1):
-            pull[c, k] = 0.0
+    clear(pull)
+    clear(result)
     for pool in range(len(size)):
         for step in range(first[pool + 1] - states, first[pool] - 1, -states):
             for node in range(step, step + states):
@@ -201,8 +199,6 @@ def score(
                 worth[node] = now
         for i in range(states):
             slot_slope[initial[pool]] += worth[first[pool] + i] * size[pool, i]
-    for column in range(len(result)):
-        result[column] = 0.0
     for c in range(len(pull)):
         for k in range(channels + 1):
             for j in range(width[c]):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints
-from estimation.engine.compiled import compiled
+from estimation.engine.compiled import clear, compiled
 from estimation.engine.hazards import Outcomes, outcomes, slot_values
 from estimation.engine.information import (
     Information,
@@ -111,7 +111,7 @@ def maximise_each(
     """
     unit, linked, positive = scales
     matrix, active = information.matrix, information.active
-    curvature, slope, below, above, direct, move = step[:6]
+    curvature, slope, below, above, direct, move, _, _, _, _, _, _ = step
     size, states = len(unit), pools.size.shape[1]
     trial, found_score, floor, held = np.empty(size), np.empty(size), np.empty(size), np.empty(size, np.bool_)
     moves, turns = np.empty((_MEMORY, size)), np.empty((_MEMORY, size))
@@ -230,9 +230,7 @@ def maximise_each(
 
         best.log_likelihood[member], best.damping[member] = height, damping
         cells, mean = best.cells[member], expected.cells
-        for i in range(len(result)):
-            for j in range(len(result)):
-                result[i, j] = 0.0
+        clear(result)
         for r in range(count):
             for s in range(count):
                 result[active[r], active[s]] = matrix[r, s]

@@ -52,7 +52,8 @@ def propose(step: Step, count: int, damping: float, tolerance: float) -> tuple[f
     distance, plain, snaps, rounds = 0.0, damping == 0, False, 0
     # The first pass is undamped, to measure the distance. Each later one holds what the last took past a bound.
     for attempt in range(_BOUND_ROUNDS + 2):
-        size = 0
+        # With a plain 0, numba would compile the solver once more for that very number.
+        size = count - count
         for i in range(count):
             if not held[i]:
                 free[size], size = i, size + 1

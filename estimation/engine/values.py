@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Floats, Ints
-from estimation.engine.compiled import compiled
+from estimation.engine.compiled import clear, compiled
 from estimation.engine.hazards import Outcomes, outcomes, slot_values
 from estimation.layout.arrays import Links, Strata
 
@@ -42,17 +42,15 @@ def _every_slot(links: Links, theta: Floats, value: Floats, slope: Floats) -> No
 def over_years(
     links: Links, strata: Strata, sums: Sums, out: Outcomes, theta: Floats, result: Floats, year_columns: Ints
 ) -> None:
-    """`result` is (1 + width, rows, points), with each value before its derivatives by its year's columns."""
+    """`result` is (points, rows, 1 + width), with each value before its derivatives by its year's columns."""
     into, outcome, weight, count, of_survivors, years, wanted = sums
     value, slope, survival = np.empty(len(links.offset)), np.empty(len(links.offset)), strata.row.shape[1]
     chance, gradient, columns, width, _, place, _, _ = out
-    total = np.empty((len(years) - 1, count, len(result)))
-    flat = total.ravel()
+    total = np.empty((len(years) - 1, count, result.shape[2]))
     for point in range(len(theta)):
         slot_values(links, theta[point], value, slope)
         outcomes(strata, links, value, slope, out)
-        for i in range(len(flat)):
-            flat[i] = 0.0
+        clear(total)
         for year in range(len(years) - 1):
             total[year, 0, 0], used = 1.0, 0
             for c in range(np.uint32(years[year]), np.uint32(years[year + 1])):
@@ -76,6 +74,7 @@ def over_years(
                     total[year, 0, j] *= chance[c, survival]
                 for j in range(width[c]):
                     total[year, 0, np.uint32(columns[c, j])] += alive * gradient[c, survival, j]
-        for j in range(len(result)):
-            for row in range(len(wanted)):
-                result[j, row, point] = total[np.uint32(wanted[row, 0]), np.uint32(wanted[row, 1]), j]
+        for row in range(len(wanted)):
+            of_year, which = np.uint32(wanted[row, 0]), np.uint32(wanted[row, 1])
+            for j in range(result.shape[2]):
+                result[point, row, j] = total[of_year, which, j]

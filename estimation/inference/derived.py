@@ -71,12 +71,12 @@ class Derived(Quantities):
         layout, rows = self.layout, len(self.labels)
         lethal = np.append(np.where(layout.harvested, 1.0, self._hooking if hooking is None else hooking), 0)
         strata, sums = self._strata._replace(acting=lethal), self._sums(lethal[:-1])
-        result = np.empty((1 + self._year_width, len(sums.wanted), len(theta)))
+        result = np.empty((len(theta), len(sums.wanted), 1 + self._year_width))
         columns = np.full((len(self._years) - 1, self._year_width), layout.size)
         out = Outcomes.empty(strata, self._width, layout.size)
         over_years(layout.slots.links, strata, sums, out, np.ascontiguousarray(theta), result, columns)
         width = max((columns < layout.size).sum(axis=1).max(initial=0), 1)
-        result, top, divisors = result[: 1 + width], 0, rows
+        result, top, divisors = result.T[: 1 + width].copy(), 0, rows
         for name, picked, _ in self._blocks:
             part, top = result[:, top : top + len(picked)], top + len(picked)
             if name in _DIVISORS:

@@ -126,10 +126,12 @@ class Uncertainty:
         known: Bools = np.isfinite(quantity.value)
         if self._flat is None:
             return known
-        scale = np.column_stack([self._scale, np.ones(len(self._scale))]).T
-        gradient = quantity.gradient / scale[quantity.columns]
+        some = np.flatnonzero(self._flat.any(axis=(1, 2)))
+        scale = np.column_stack([self._scale[some], np.ones(len(some))]).T
+        gradient = quantity.gradient[..., some] / scale[quantity.columns]
         gradient = gradient / np.maximum(np.abs(gradient).max(axis=0), 1e-300)
-        return known & (_quadratic(self._flat, gradient, quantity.columns) <= _IN_FLAT)
+        known[:, some] &= _quadratic(self._flat[some], gradient, quantity.columns) <= _IN_FLAT
+        return known
 
     def _scaled(self, matrix: Floats, members: Ints, columns: Ints) -> Floats:
         """A block of matrices on a unit scale, with the coefficients that are left out standing apart."""
@@ -177,8 +179,12 @@ def _rebuilt(vectors: Floats, eigenvalues: Floats) -> Floats:
 
 
 def _quadratic(matrices: Floats, gradient: Floats, columns: Ints) -> Floats:
-    by_entry = matrices.transpose(1, 2, 0)
+    """gᵀ M g, for symmetric matrices."""
+    by_entry = np.ascontiguousarray(matrices.transpose(1, 2, 0))
     total = np.zeros((gradient.shape[1], len(matrices)))
-    for column, part in zip(columns, gradient, strict=True):
-        total += part * (by_entry[column, columns] * gradient).sum(axis=0)
+    for n, (column, part) in enumerate(zip(columns, gradient, strict=True)):
+        term = by_entry[column, column] * part
+        if n:
+            term += 2 * np.einsum("wrb,wrb->rb", by_entry[column, columns[:n]], gradient[:n])
+        total += term * part
     return total
