@@ -52,6 +52,7 @@ class TableReader:
         self.numbered = False
         """Whether all of those have tag numbers."""
         self.ignored_dates: list[Place] = []
+        self._given = earlier.given if earlier else reading.options
         self._tables: list[Table] = []
         self._sheets: list[Place] = []
         self._mapped: set[str] = set()
@@ -76,6 +77,10 @@ class TableReader:
                 self.reading.warn("sheet_skipped", "A sheet with no recognised table was not read.", place)
         if len(self._tables) == before and not named:
             raise source.error(_UNKNOWN)
+        if len(self._tables) == before and not self._given.sheets:
+            raise source.error(
+                "It has none of the sheets that the first import read. Name its own in the option 'sheets'"
+            )
 
     def _add(self, found: Sequence[Table], headers: Headers) -> list[Table]:
         columns = (column for table in found for column in enumerate(table.header.names))
@@ -98,7 +103,7 @@ class TableReader:
         tables = self._tables
         if not (any(tables) or self.earlier):
             raise tables[0].place.error("There is a header here, but no rows under it")
-        recode(tables, self.reading.options, must_apply=not self.earlier)
+        recode(tables, self.reading.options, self._given)
         self._check_calculated(tables)
         headers = Counter(name for table in tables for name in ("", *table.signature))
         for table in tables:
@@ -196,13 +201,11 @@ class TableReader:
                     raise table.place.at(int(table.lines[row]), index + 1).error(_UNCALCULATED)
 
     def _check_options(self) -> None:
-        if self.earlier:
-            return
         sheets = {(place.sheet or "").strip().casefold() for place in self._sheets}
-        for name in self.reading.options.sheets:
+        for name in self._given.sheets:
             if printable(name).strip().casefold() not in sheets:
                 raise option_error("sheets", f"No workbook has a sheet named '{printable(name)}'")
-        for entry in self.reading.options.columns:
+        for entry in self._given.columns:
             if entry not in self._mapped:
                 raise option_error("columns", f"No table has the column that '{printable(entry, 80)}' names")
 

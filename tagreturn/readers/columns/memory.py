@@ -9,6 +9,7 @@ from tagreturn.readers.columns.calendar import Calendar
 from tagreturn.readers.columns.headers import MAPPED, REMEMBERED, Column
 from tagreturn.readers.columns.table import Table
 from tagreturn.readers.columns.tag_columns import ReleaseDays
+from tagreturn.readers.options import ImportOptions
 from tagreturn.readers.result import Holding
 from tagreturn.readers.tables.cells import squashed
 
@@ -79,6 +80,8 @@ class Earlier:
 
     memory: Memory
     release_days: ReleaseDays
+    given: ImportOptions
+    """The options that came with these files, and so must apply to them. Those of the first import need not."""
 
 
 def _digest(text: str) -> str:

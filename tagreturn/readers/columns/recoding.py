@@ -13,14 +13,15 @@ from tagreturn.readers.tables.cells import Cell, level, squashed, text_of
 from tagreturn.readers.tables.coded import Cells
 
 
-def recode(tables: Sequence[Table], options: ImportOptions, must_apply: bool) -> None:
-    """Later files of a study need not have the columns that the options of its first import name."""
+def recode(tables: Sequence[Table], options: ImportOptions, given: ImportOptions) -> None:
+    """Only the entries that are also in `given` must apply: later files need not have the columns of the first."""
     changes: dict[str, dict[object, str]] = defaultdict(dict)
     for entry in options.values:
         header, _, change = entry.partition(":")
         old, _, new = change.rpartition("=")
         changes[header.strip()][_plain(old)] = new.strip()
     for header, changed in changes.items():
+        must_apply = any(entry.partition(":")[0].strip() == header for entry in given.values)
         for table, index in _columns(tables, header, "values", must_apply):
             table.cells[index] = Cells.of(table.cells[index].map(lambda cell, to=changed: to.get(_plain(cell), cell)))  # type: ignore[misc]
     wanted: dict[tuple[str, bool], set[object]] = defaultdict(set)
@@ -29,6 +30,7 @@ def recode(tables: Sequence[Table], options: ImportOptions, must_apply: bool) ->
         wanted[header.rstrip("! ").strip(), not header.endswith("!")].add(_plain(value))
     for (header, keep), values in wanted.items():
         matched = False
+        must_apply = any(entry.partition("=")[0].rstrip("! ").strip() == header for entry in given.where)
         for table, index in _columns(tables, header, "where", must_apply):
             cells = table.cells[index]
             if table.header.periods:

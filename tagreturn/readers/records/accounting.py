@@ -53,9 +53,8 @@ def check_losses(events: Events, links: Links, reading: Reading, own: Bools | No
     if unknown <= max(_FEW_UNKNOWN, _MOST_UNKNOWN * total):
         refused.pop("unknown_tag", None)
         # However few they are, a study that is left with no return was misread.
-        if not refused or (
-            sum(refused.values()) <= max(_FEW_LOST, _MOST_LOST * known) and sum(refused.values()) < known
-        ):
+        some_left = own is not None or sum(refused.values()) < known
+        if not refused or (some_left and sum(refused.values()) <= max(_FEW_LOST, _MOST_LOST * known)):
             return
     worst = max(refused, key=refused.__getitem__)
     first = rows[reasons == REASONS.index(worst)]
