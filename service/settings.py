@@ -38,6 +38,7 @@ class Settings(BaseSettings):
     max_import_rows: PositiveInt = 2_000_000
     max_import_cells: PositiveInt = 40_000_000
     max_unpacked_bytes: PositiveInt = 512 * 2**20
+    max_tag_records: int = Field(5_000_000, ge=1, le=20_000_000)
 
     # One for each field of `estimation.Limits`, which is not imported, so that the command line starts quickly.
     max_releases: PositiveInt = 20_000

@@ -36,7 +36,10 @@ def require_keys(context: Context) -> None:
 
 
 def admit(context: Context, headers: Headers, needed: Role) -> Caller:
-    caller = _identify(context, headers)
+    return require(_identify(context, headers), needed)
+
+
+def require(caller: Caller, needed: Role) -> Caller:
     if ROLES.index(caller.role) < ROLES.index(needed):
         raise Forbidden(f"This needs a key with the {needed} role; this key's role is {caller.role}")
     return caller

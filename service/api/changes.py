@@ -1,8 +1,10 @@
 """The one way in which a request changes anything: once for each `Idempotency-Key`, and with an audit entry."""
 
+import asyncio
 import hashlib
 from collections.abc import Callable
 from typing import Annotated, TypeVar
+from weakref import WeakValueDictionary
 
 from fastapi import Depends, Header, Request
 from pydantic import BaseModel
@@ -18,6 +20,12 @@ from service.store.idempotency import Ticket
 
 Subject = TypeVar("Subject", bound=BaseModel)
 Checked = TypeVar("Checked")
+_turns: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
+
+
+def turn_at(agency: str, id: str) -> asyncio.Lock:
+    """Additions to one study take turns, so that none is worked out twice while it holds the database's lock."""
+    return _turns.setdefault((agency, id), asyncio.Lock())
 
 
 class Change:

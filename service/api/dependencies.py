@@ -15,7 +15,7 @@ from service.context import Context
 from service.store.keys import Role
 from service.store.paging import PageRequest
 
-# Posts that only compute an answer, so a read key may send them.
+# Posts that a read key may send, since they store nothing unless asked to.
 _STORES_NOTHING = ("/v1/imports",)
 # It only documents the scheme. The route checks the key.
 _BEARER = HTTPBearer(scheme_name="key", description="An API key, from `tagreturn keys create`.", auto_error=False)
@@ -54,12 +54,12 @@ class AdminRoute(GuardedRoute):
         return "admin"
 
 
-def new_router(tag: str, *, admin: bool = False) -> APIRouter:
+def new_router(tag: str, *, admin: bool = False, route_class: type[GuardedRoute] = GuardedRoute) -> APIRouter:
     """Its routes need a key: a read key to look, a write key to change, or else an admin key for all."""
     return APIRouter(
         prefix="/v1",
         tags=[tag],
-        route_class=AdminRoute if admin else GuardedRoute,
+        route_class=AdminRoute if admin else route_class,
         dependencies=[Depends(_BEARER)],
         responses=documented(400, 401, 403, 404, 413, 422, 429, 503, 507),
     )

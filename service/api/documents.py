@@ -13,6 +13,7 @@ from service.api.dependencies import Agency, Paging, Shared, new_router
 from service.api.examples import examples
 from service.api.problems import documented
 from service.api.versions import IfMatch, created, etag, matching
+from service.ledger import other_fields
 from service.store import documents
 from service.store.documents import DOCUMENT_TYPES, DocumentKind, Version
 from service.store.paging import Page
@@ -62,6 +63,7 @@ def document_router(kind: DocumentKind, plural: str) -> APIRouter:
 
         def write(db: Connection) -> Version:
             last = matching(documents.lock(db, agency, kind, id), if_match)
+            other_fields.keep(db, last, prepared)
             return documents.add_version(db, agency, last, prepared, note)
 
         return created(response, plural, change.store(Version, write))

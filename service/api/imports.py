@@ -1,82 +1,56 @@
 """Files in, and studies out for MARK."""
 
 import json
-from typing import Annotated, Any
+from typing import Annotated
 
-from fastapi import Path, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
+from fastapi import Path, Query, Response
 from fastapi.responses import PlainTextResponse
 
-from estimation import Fault, InvalidInput, Study
-from estimation.spec.base import Name
-from service.api.dependencies import Agency, Shared, new_router
-from service.api.forms import form_parts
-from service.api.problems import Cause, problem
-from service.api.uploads import read_body
+from estimation import Study
+from service.api.callers import require
+from service.api.changes import Changing
+from service.api.dependencies import Agency, Calling, Shared, new_router
+from service.api.files import BODY, FileQuery, FileRoute, Sent
+from service.api.problems import documented
+from service.api.versions import created
+from service.ledger import starting
+from service.ledger.answers import StoredStudy
 from service.limits import import_limits
 from service.store import documents
-from tagreturn.readers import Imported, ImportLimits, ImportOptions, UploadedFile, import_files, to_mark_inp
+from tagreturn.readers import Imported, import_files, to_mark_inp
 
-router = new_router("imports")
-
-_BYTES = {"type": "string", "format": "binary"}
-_BODY = {
-    "required": True,
-    "content": {
-        "multipart/form-data": {
-            "schema": {"type": "object", "properties": {"files": {"type": "array", "items": _BYTES}}}
-        },
-        "application/octet-stream": {"schema": _BYTES},
-    },
-}
+router = new_router("imports", route_class=FileRoute)
 
 
-class ImportQuery(ImportOptions):
-    filename: Name | None = None
-    """What to call a file that is sent as the body, in warnings and errors."""
+class ImportQuery(FileQuery):
+    store: bool = False
+    """Store the study. If the files list numbered tags, it keeps their records, and later files can add to them."""
 
 
-@router.post("/imports", response_model=Imported, openapi_extra={"requestBody": _BODY})
-async def import_study(request: Request, context: Shared, query: Annotated[ImportQuery, Query()]) -> Response:
-    """Read a study from a file's bytes, or from several files in a form. Nothing is stored."""
-    body = await read_body(request)
-    return await run_in_threadpool(
-        _answer, body, request.headers.get("content-type", ""), query, import_limits(context.settings)
-    )
+class StoredImport(Imported, StoredStudy):
+    """A study that was read from files and stored."""
 
 
-def _answer(body: bytes, content_type: str, query: ImportQuery, limits: ImportLimits) -> Response:
-    try:
-        imported = import_files(*_upload(body, content_type, query), limits)
+@router.post(
+    "/imports",
+    response_model=Imported,
+    responses={201: {"model": StoredImport, "description": "With `store`"}, **documented(409)},
+    openapi_extra={"requestBody": BODY},
+)
+def import_study(
+    sent: Sent, context: Shared, caller: Calling, change: Changing, query: Annotated[ImportQuery, Query()]
+) -> Response:
+    """Read a study from a file's bytes, or from several files in a form. Nothing is stored without `store`."""
+    query = sent.completing(query)
+    if not query.store:
+        imported = import_files(sent.files(query), query.options(), import_limits(context.settings))
         return Response(imported.to_json(), media_type="application/json")
-    except InvalidInput as error:
-        # The messages name their own places, so the usual prefix would say it twice.
-        causes = list(map(_cause, error.faults[:1000]))
-        detail = f"{causes[0].parameter}: " * bool(causes[0].parameter) + causes[0].detail
-        more = f" (and {len(error.faults) - 1} more)" * (len(causes) > 1)
-        return problem(422, "invalid_input", detail + more, causes)
-
-
-def _cause(fault: Fault) -> Cause:
-    match fault.path:
-        case ("options", str(option), *_):
-            return Cause(parameter=option, pointer=None, detail=fault.message)
-    return Cause(pointer=fault.pointer, parameter=None, detail=fault.message)
-
-
-def _upload(body: bytes, content_type: str, query: ImportQuery) -> tuple[list[UploadedFile], ImportOptions]:
-    options: dict[str, Any] = query.model_dump(exclude_defaults=True, exclude={"filename"})
-    parts = form_parts(body, content_type)
-    files = [UploadedFile(query.filename, body)] if parts is None else []
-    for part in parts or ():
-        # A field of one line is an option, so that a misspelt one is refused and not ignored.
-        if part.filename is None and b"\n" not in part.content.strip() and len(part.content) < 1000:
-            text = part.content.decode(errors="replace").strip()
-            repeats = isinstance(getattr(query, part.name, None), tuple)
-            options[part.name] = (*options.get(part.name, ()), text) if repeats else text
-        elif part.filename or part.content:
-            files.append(UploadedFile(part.filename or part.name, bytes(part.content)))
-    return files, ImportOptions.parse(options, "options")
+    require(caller, "write")
+    first = starting.read(sent.files(query), query.options(), context.settings)
+    stored = change.store(StoredStudy, lambda db: starting.store(db, caller.agency, first))
+    response = Response(f"{stored.model_dump_json()[:-1]},{first.imported[1:]}", 201, media_type="application/json")
+    created(response, "studies", stored)
+    return response
 
 
 @router.get("/studies/{id}/versions/{version}/mark.inp", response_class=PlainTextResponse)

@@ -1,9 +1,7 @@
 """The routes that only studies have: appending, and the difference between versions."""
 
-import asyncio
 import json
 from typing import Annotated, NamedTuple
-from weakref import WeakValueDictionary
 
 from fastapi import Body, Query, Response
 from fastapi.concurrency import run_in_threadpool
@@ -12,11 +10,12 @@ from sqlalchemy import Connection
 
 from estimation import Study
 from estimation.results import Notice
-from service.api.changes import Changing
+from service.api.changes import Changing, turn_at
 from service.api.dependencies import Agency, Shared, new_router
 from service.api.examples import examples
 from service.api.problems import documented
 from service.api.versions import IfMatch, created, matching
+from service.ledger import other_fields
 from service.store import documents
 from service.store.documents import Prepared, Version
 from service.studies import differences
@@ -25,8 +24,6 @@ from service.studies.differences import StudyDiff
 from tagreturn.validation import check_rows
 
 router = new_router("studies")
-# Appends to one study take turns here, so that none is worked out twice while it holds the database's lock.
-_turns: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
 
 
 class AppendedVersion(Version):
@@ -72,10 +69,11 @@ async def append_to_study(
         if latest.version != checked.base:
             # A correction, or an append on another server, landed meanwhile. This one goes on top of it.
             checked = grown(db, latest)
+        other_fields.keep(db, latest, checked.study)
         version = documents.add_version(db, agency, latest, checked.study, body.note)
         return AppendedVersion(**dict(version), warnings=checked.warnings)
 
-    async with _turns.setdefault((agency, id), asyncio.Lock()):
+    async with turn_at(agency, id):
         version = await run_in_threadpool(change.check_and_store, AppendedVersion, check, write)
     created(response, "studies", version)
     return version

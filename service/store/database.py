@@ -79,6 +79,14 @@ class Database:
         return self._reader.connect()
 
     @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """For reading: every statement sees the same moment, and no writer is held up."""
+        with self.engine.connect() as connection:
+            begin = "BEGIN" if self.embedded else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
+            connection.exec_driver_sql(begin)
+            yield connection
+
+    @contextmanager
     def write(self, *, durable: bool = True) -> Iterator[Connection]:
         """One transaction: all of it is stored, or none. A power cut may undo one that is not `durable`."""
         callbacks: list[Callable[[], object]] = []

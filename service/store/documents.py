@@ -58,10 +58,15 @@ def lock(db: Connection, agency: str, kind: DocumentKind, id: str) -> Version:
     return find_own(db, agency, kind, id)
 
 
-def add_version(db: Connection, agency: str, latest: Version, document: Prepared, note: str | None) -> Version:
-    """`latest` comes from `lock`."""
+def in_use(latest: Version) -> Version:
     if latest.archived_at:
         raise Conflict("It is archived. Restore it before adding a version")
+    return latest
+
+
+def add_version(db: Connection, agency: str, latest: Version, document: Prepared, note: str | None) -> Version:
+    """`latest` comes from `lock`."""
+    in_use(latest)
     db.execute(update(documents).where(documents.c.id == latest.id).values(latest_version=latest.version + 1))
     return _insert(db, agency, latest.id, latest.version + 1, document, note)
 

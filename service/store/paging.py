@@ -28,14 +28,22 @@ def is_id(text: str) -> bool:
     return bool(_ID.fullmatch(text))
 
 
+def number_in(cursor: str) -> int:
+    return int(_checked(cursor, _NUMBER))
+
+
+def _checked(cursor: str, form: re.Pattern[str]) -> str:
+    if not form.fullmatch(cursor):
+        raise Refusal("The cursor is not one that this list gave out")
+    return cursor
+
+
 def page(
     db: Connection, query: Select[*tuple[Any, ...]], key: Column[Any], paging: PageRequest, item: type[Item]
 ) -> Page[Item]:
     if paging.cursor:
         numbered = isinstance(key.type, Integer)
-        if not (_NUMBER if numbered else _ID).fullmatch(paging.cursor):
-            raise Refusal("The cursor is not one that this list gave out")
-        query = query.where(key < (int(paging.cursor) if numbered else paging.cursor))
+        query = query.where(key < (number_in(paging.cursor) if numbered else _checked(paging.cursor, _ID)))
     rows = db.execute(query.order_by(key.desc()).limit(paging.limit + 1)).mappings().all()
     cursor = str(rows[-2][key]) if len(rows) > paging.limit else None
     return Page(items=[item.model_validate(dict(row)) for row in rows[: paging.limit]], next_cursor=cursor)

@@ -95,6 +95,30 @@ versions = Table(
     Column("content", Text, nullable=False),
 )
 
+# For each study that is made from tag records. `service/ledger` has the formats of the values.
+ledgers = Table(
+    "ledgers",
+    metadata,
+    Column("document_id", String(64), ForeignKey("documents.id"), primary_key=True),
+    owner(),
+    # It rises with every change, even one that makes no version.
+    Column("revision", Integer, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("counts", LargeBinary, nullable=False),
+)
+
+# The records, filed by a hash of their tags. A row for each would make a million tags slow to store.
+ledger_blocks = Table(
+    "ledger_blocks",
+    metadata,
+    Column("document_id", String(64), ForeignKey("ledgers.document_id"), primary_key=True),
+    Column("number", Integer, primary_key=True),
+    owner(),
+    # How many of its records do not count in the study, so that a list of those can pass over the other blocks.
+    Column("uncounted", Integer, nullable=False),
+    Column("content", LargeBinary, nullable=False),
+)
+
 jobs = Table(
     "jobs",
     metadata,

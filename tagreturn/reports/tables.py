@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,12 +41,17 @@ class FlatTable:
 
     def csv(self) -> bytes:
         """UTF-8 with a byte-order mark, without which Excel misreads it."""
-        rows, output = list(self.rows()), io.StringIO()
+        rows = list(self.rows())
         headings = _headings(rows) or (["code", "message"] if self.name.endswith("warnings") else [])
-        writer = csv.writer(output)
-        writer.writerows([[_safe(heading) for heading in headings]] if headings else [])
-        writer.writerows([_safe(row.get(heading)) for heading in headings] for row in rows)
-        return output.getvalue().encode("utf-8-sig")
+        lines = ([row.get(heading) for heading in headings] for row in rows)
+        return csv_lines([headings, *lines] if headings else lines).encode("utf-8-sig")
+
+
+def csv_lines(rows: Iterable[Iterable[object]]) -> str:
+    """No cell of them is taken for a formula by a spreadsheet."""
+    output = io.StringIO()
+    csv.writer(output).writerows(map(_safe, row) for row in rows)
+    return output.getvalue()
 
 
 def flat_tables(result: Json) -> dict[str, FlatTable]:

@@ -1,0 +1,125 @@
+"""Whether two rows are the same record, and whether they can both be true."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from estimation.arrays import Bools, Ints
+from service.ledger.records import TagRecords
+from tagreturn.readers.columns.times import When
+from tagreturn.readers.records.events import Event, Events
+from tagreturn.readers.tables.coded import Coded, joined
+from tagreturn.readers.tables.identifiers import Texts, match_keys
+
+_DETAILS = ("traits", "length", "area", "fate", "component")
+
+
+class Repeats(NamedTuple):
+    new: Bools
+    """The rows sent that are not stored, each once."""
+    repeated: Bools
+    """The stored records that were sent again."""
+
+
+def repeats(stored: TagRecords, sent: Events) -> Repeats:
+    """Rows that are the same in all but their place, and the way in which their tags are written."""
+    tagless = np.asarray(pc.equal(sent.tag, ""))
+    identity = _identities(stored.events, sent)
+    own, theirs = identity[len(stored) :], identity[: len(stored)]
+    held = np.bincount(theirs[stored.in_force], minlength=identity.max(initial=0) + 1)
+    first = Coded(own, ()).first_rows()[own] == np.arange(len(own))
+    new = first & (held[own] == 0)
+    # Animals without a tag cannot be told apart, so a table's are new only where it lists more than are stored.
+    new[tagless] = _earlier_alike(own[tagless], sent.source.codes[tagless]) >= held[own[tagless]]
+    return Repeats(new, stored.in_force & (np.bincount(own, minlength=len(held))[theirs] > 0))
+
+
+def _identities(*parts: Events) -> Ints:
+    def column(name: str) -> Ints:
+        return joined([getattr(events, name) for events in parts]).codes
+
+    tagged = np.concatenate([np.asarray(pc.not_equal(events.tag, "")) for events in parts])
+    identity = tag_numbers([events.tag for events in parts]).astype(np.int64)
+    seconds = tag_numbers([events.second_tag for events in parts])
+    for name in ("second_tag", "kind", "when", "problem", *_DETAILS):
+        codes = seconds if name == "second_tag" else column(name)
+        if identity.max(initial=0) >= 2**32:
+            identity = _dense(identity)
+        identity = identity * (int(codes.max(initial=0)) + 1) + (codes * tagged if name in _DETAILS else codes)
+    return _dense(identity)
+
+
+def _dense(numbers: Ints) -> Ints:
+    return np.unique(numbers, return_inverse=True)[1]
+
+
+def tag_numbers(columns: list[Texts]) -> Ints:
+    """The same number for the same tag, over the columns one under another."""
+    return np.asarray(match_keys(pa.concat_arrays(columns)).dictionary_encode().indices)
+
+
+def _earlier_alike(identity: Ints, table: Ints) -> Ints:
+    """For each row, how many above it in its table are the same."""
+    both = identity.astype(np.int64) * (int(table.max(initial=0)) + 1) + table
+    order, found = np.argsort(both, kind="stable"), np.empty(len(both), np.intp)
+    found[order] = np.arange(len(both)) - np.searchsorted(both[order], both[order])
+    return found
+
+
+def comparable(events: Events, rows: Ints) -> Iterator[Event]:
+    """With the tags as they are matched."""
+    some = events.take(rows)
+    keys = zip(match_keys(some.tag).to_pylist(), match_keys(some.second_tag).to_pylist(), strict=True)
+    return (event._replace(tag=tag, second_tag=second) for event, (tag, second) in zip(some, keys, strict=True))
+
+
+def peers(events: Events, stored: Bools, new: Bools) -> Iterator[tuple[int, Event, list[tuple[int, Event]]]]:
+    """Each new row, with the stored ones of its tag and kind that have its date, or where either has none."""
+    group = tag_numbers([events.tag]).astype(np.int64) * len(events.kind.values) + events.kind.codes
+    new = new & np.asarray(pc.not_equal(events.tag, "")) & np.isin(group, group[stored])
+    rows, others = np.flatnonzero(new), np.flatnonzero(stored & np.isin(group, group[new]))
+    known: dict[int, dict[When | None, list[tuple[int, Event]]]] = defaultdict(lambda: defaultdict(list))
+    for row, event in zip(others.tolist(), comparable(events, others), strict=True):
+        known[int(group[row])][event.when].append((row, event))
+    for row, event in zip(rows.tolist(), comparable(events, rows), strict=True):
+        by_date = known[int(group[row])]
+        dates = (event.when, None) if event.when else by_date
+        yield row, event, [peer for when in dates for peer in by_date.get(when, ())]
+
+
+def says_no_more(one: Event, other: Event) -> bool:
+    """Whether `other`, a row of the same tag and kind, says all that `one` does, and is as fit to be counted."""
+    if (one.problem == "filtered") != (other.problem == "filtered") or (other.problem and not one.problem):
+        return False
+    return one.when in (None, other.when) and _facts(one).items() <= _facts(other).items()
+
+
+def agree(one: Event, other: Event) -> bool:
+    """Whether two rows of one animal and kind could tell of the same event."""
+    ours, theirs = _facts(one), _facts(other)
+    # Either tag may be the one that is reported.
+    shared = (ours.keys() & theirs.keys()) - ({"second_tag"} if one.kind != "released" else set())
+    return _overlap(one.when, other.when) and all(ours[name] == theirs[name] for name in shared)
+
+
+def _facts(event: Event) -> dict[str, object]:
+    facts = {
+        "second_tag": event.second_tag or None,
+        "age": event.traits.age,
+        "length": event.length,
+        "area": event.area,
+        "fate": event.fate,
+        "component": event.component,
+    }
+    groups = {f"group:{name}": level for name, level in event.traits.groups}
+    return {name: value for name, value in (facts | groups).items() if value is not None}
+
+
+def _overlap(one: When | None, other: When | None) -> bool:
+    if one is None or other is None:
+        return True
+    return one.first <= other.last and other.first <= one.last if one.first and other.first else one.time == other.time
