@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterator
 
-from benchmarks import programmes, scaling, services, tmb
+from benchmarks import importing, programmes, scaling, services, tmb
 from benchmarks.against_tmb import fit_timers, in_turn, simulation_timers
 from benchmarks.sparse import sparse_timers
 from estimation import warm_up
@@ -73,7 +73,21 @@ def start(_: tmb.R | None) -> Iterator[str]:
     yield f"| A later one, from start to finish | {shown(later)} | | |"
 
 
-PARTS = {"simulation": simulation, "fit": fit, "sparse": sparse, "workers": workers, "scaling": growth, "start": start}
+def reading(_: tmb.R | None) -> Iterator[str]:
+    for form, ours, theirs in importing.million_tags():
+        yield beside(f"Reading a million tags in {form}, against the first release", ours[0], theirs[:1])
+        yield f"| The same: peak memory | {ours[1]:.0f} MB | {theirs[1]:.0f} MB | |"
+
+
+PARTS = {
+    "simulation": simulation,
+    "fit": fit,
+    "sparse": sparse,
+    "workers": workers,
+    "scaling": growth,
+    "start": start,
+    "reading": reading,
+}
 
 
 def main(parts: list[str]) -> None:

@@ -3,10 +3,8 @@
 import platform
 from typing import Any, Literal
 
-import numba
 import numpy
 import pydantic
-import scipy
 from pydantic import BaseModel, ConfigDict, Field
 
 from estimation.spec.base import Document
@@ -187,6 +185,10 @@ class ModelSource(Source):
 
 
 def _libraries() -> dict[str, str]:
+    # Reading a file makes results too, and should not load the compiler.
+    import numba
+    import scipy
+
     versions = {library.__name__: library.__version__ for library in (numpy, scipy, numba, pydantic)}
     return {"python": platform.python_version(), **versions}
 

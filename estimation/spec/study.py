@@ -1,10 +1,13 @@
 """The study format: what was released, what came back, and the calendar."""
 
-from collections.abc import Iterable, Mapping
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import repeat
+from operator import setitem
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, ModelWrapValidatorHandler, ValidationError, model_validator
+from pydantic import BaseModel, Discriminator, Field, ModelWrapValidatorHandler, ValidationError, model_validator
 
 from estimation.errors import located
 from estimation.spec.base import (
@@ -121,6 +124,23 @@ class Recovery(Spec):
     component: Label | None = None
     date: Day | None = None
     """The day of capture; without it, any day of the period."""
+
+    def split(self, releases: Sequence[Label], counts: Iterable[float], days: Sequence[Day | None]) -> list[Self]:
+        """Copies with other releases, counts and dates, which are not checked again.
+
+        They are what `model_copy` makes, but share all that they can, and are filled a field at a time: an import
+        makes hundreds of thousands.
+        """
+        rows: list[Self] = list(map(object.__new__, repeat(type(self), len(releases))))
+        columns = {name: repeat(value) for name, value in vars(self).items()}
+        fields = list(map(vars, rows))
+        for name, values in (columns | {"release": releases, "count": counts, "date": days}).items():
+            deque(map(setitem, fields, repeat(name), values), 0)
+        given = self.model_fields_set - {"date"}, self.model_fields_set | {"date"}
+        slots = {"fields_set": map(given.__getitem__, map(bool, days)), "extra": repeat(None), "private": repeat(None)}
+        for name, values in slots.items():
+            deque(map(vars(BaseModel)[f"__pydantic_{name}__"].__set__, rows, values), 0)
+        return rows
 
 
 class PlantedTags(Spec):

@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 
 from estimation.errors import Fault, InvalidInput
 from estimation.limits import check_study_size
+from estimation.spec.base import without_collecting
 from estimation.spec.model import Model
 from estimation.spec.study import Study
 from tagreturn.json_text import MOST_DEPTH, decode_json
@@ -26,6 +27,7 @@ from tagreturn.readers.records.events import Events
 from tagreturn.readers.records.linking import Links
 from tagreturn.readers.result import Imported, TableRead
 from tagreturn.readers.study.draft import Draft
+from tagreturn.readers.tables.identifiers import release_memory
 from tagreturn.readers.tables.text import decode_text
 from tagreturn.readers.tables.workbook import is_workbook
 from tagreturn.readers.tabular import TableReader
@@ -111,8 +113,9 @@ def study_of(counts: Counts, memory: Memory, reading: Reading, source: Place) ->
     """From the counts of all of a study's records. `source` is named if they make no study."""
     draft = Draft(reading, source)
     memory.restore(draft.calendar)
-    fill(draft, counts)
-    _check_size(study := draft.study(), source)
+    with without_collecting():
+        fill(draft, counts)
+        _check_size(study := draft.study(), source)
     return study
 
 
@@ -156,6 +159,7 @@ def _count_tags(tables: TableReader, draft: Draft) -> None:
     counts = count(*tables.records)
     # The study's rows take much memory, so the events go first.
     tables.records = tables.records if kept else None
+    release_memory()
     fill(draft, counts)
 
 
@@ -207,9 +211,10 @@ def _read(
             tables.add_text(text, source)
         del text
     layout = layout or tables.read(draft)
-    if tables.records:
-        _count_tags(tables, draft)
-    study = draft.study()
+    with without_collecting():
+        if tables.records:
+            _count_tags(tables, draft)
+        study = draft.study()
     if not study.dated:
         tables.warn_of_ignored_dates()
     labels = [study.components, [(release.id, release.groups) for release in study.releases]] if guesses else []
@@ -230,7 +235,9 @@ def _text(content: bytes, source: Place, reading: Reading) -> tuple[str, str | N
     except InvalidInput as error:
         raise source.error(error.faults[0].message) from None
     # DOS ends a file with Ctrl-Z, and joining files leaves byte-order marks in the middle.
-    text = text.rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+    text = text.rstrip("\x1a\0").replace("\ufeff", "")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
         raise source.error("The file is empty")
     if "\0" in text:

@@ -29,6 +29,7 @@ from tagreturn.readers.study.draft import Draft
 from tagreturn.readers.tables.cells import UNCALCULATED
 from tagreturn.readers.tables.delimited import DELIMITERS, find_delimiter
 from tagreturn.readers.tables.grid import Grid, text_grid
+from tagreturn.readers.tables.identifiers import release_memory
 from tagreturn.readers.tables.workbook import workbook_sheets
 from tagreturn.readers.understanding import describe
 
@@ -82,6 +83,7 @@ class TableReader:
         self._mapped |= {mapped[1] for column in columns if (mapped := headers.mapped(*column))}
         tables = [part for table in found for part in reshaped(table, headers, self.reading)]
         self._tables += tables
+        release_memory()
         return tables
 
     def read(self, draft: Draft) -> Layout:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 from tagreturn.readers.tables.cells import Cell, number, squashed, text_of, whole_number
@@ -29,6 +30,7 @@ _TIME = re.compile(
     r"(?:[T ,]+|(?<=\d{4}):)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt)?(?:[+-]\d\d:?\d{0,2})?$", re.I
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[ ,.]+", re.I)
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _NUMERIC = re.compile(r"(\d{1,4})[-/. 年]+(\d{1,2})[-/. 月]+(\d{1,4})[.日]?")
 _DAY_FIRST = re.compile(r"(\d{1,4})(?:st|nd|rd|th)?[-/. ]*([^\W\d]{3,10})[-/., ]*(\d{1,4})", re.I)
 _MONTH_FIRST = re.compile(r"([^\W\d]{3,10})[-/. ]*(\d{1,2})(?:st|nd|rd|th)?[-/., ]+(\d{4}|\d\d)", re.I)
@@ -70,11 +72,14 @@ def make_date(year: int | None, month: int | None, day: int | None) -> date | No
         return None
 
 
+@lru_cache(maxsize=2**15)
 def read_date(cell: Cell, order: str) -> date | None:
     """`order` matters only where the cell itself leaves a doubt. A time of day is dropped."""
     text = text_of(cell)
     if len(text) > 60:
         return None
+    if match := _ISO.fullmatch(text):
+        return make_date(*map(int, match.groups())) if match[1] >= "0100" else None
     text = _WEEKDAY.sub("", _TIME.sub("", text))
     if match := _NUMERIC.fullmatch(text):
         parts = dict(zip("ymd" if len(match[1]) == 4 else order, match.groups(), strict=True))

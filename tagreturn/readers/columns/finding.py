@@ -71,8 +71,8 @@ class TableFinder:
                 continue
             anchor = grid.columns[self._anchors[0]]
             if table is not self._tables[-1]:
-                known, table = np.zeros(anchor.size, bool), self._tables[-1]
-            known[anchor.codes[start - 1]] = anchor[start - 1] in self._seen
+                known, table = anchor.common_dates(), self._tables[-1]
+            known[anchor.codes[start - 1]] |= anchor[start - 1] in self._seen
             first = start
             while start < stop and (plain := known[anchor.codes[start : min(start + _STRIDE, stop)]])[0]:
                 start += int(plain.argmin()) or len(plain)

@@ -228,7 +228,7 @@ def _count(words: set[str]) -> Meaning | None:
     if "harvested" in words:
         return Meaning("harvested")
     if words & (_BACK | {"caught"}):
-        return Meaning("recovered", 0 if words & {"recovery", "return"} else 1)
+        return Meaning("recovered", 0 if words & {"recovery", "return"} else 2 if "report" in words else 1)
     if words & _OUT:
         return Meaning("released", 0 if "tagged" in words else 1)
     return Meaning("count", 0 if words & {"n", "no", "tags"} else VAGUE) if words & _COUNT else None

@@ -10,7 +10,7 @@ from estimation.arrays import Bools, Ints
 from tagreturn.readers.columns.dates import is_year, read_date, read_period
 from tagreturn.readers.tables.cells import Cell
 from tagreturn.readers.tables.coded import Cells
-from tagreturn.readers.tables.identifiers import Texts
+from tagreturn.readers.tables.identifiers import Texts, numbered
 
 _COMPARED = 2000
 _ORDERS = ("dmy", "mdy", "ymd")
@@ -34,7 +34,7 @@ def share_found(cells: Cells, among: Cells) -> float:
 
 def tag_codes(columns: Sequence[Cells]) -> list[Ints]:
     """For each row of each column, a number that is the same for the same tag; −1 where there is none."""
-    codes = np.asarray(pa.concat_arrays([column.keys for column in columns]).dictionary_encode().indices)
+    codes = numbered(pa.concat_arrays([column.keys for column in columns]))
     starts = np.cumsum([0, *(column.size for column in columns)])
     return [np.where(c.filled, codes[start:][c.codes], -1) for start, c in zip(starts, columns, strict=False)]
 

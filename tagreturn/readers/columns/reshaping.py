@@ -5,11 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from tagreturn.readers.columns.dates import read_period
+from tagreturn.readers.columns.dates import is_written_date, read_period
 from tagreturn.readers.columns.finding import TableFinder
 from tagreturn.readers.columns.headers import Header, Headers
 from tagreturn.readers.columns.names import counts_tagged
 from tagreturn.readers.columns.overlap import share_found
+from tagreturn.readers.columns.roles import mostly
 from tagreturn.readers.columns.table import Table
 from tagreturn.readers.reading import Reading
 from tagreturn.readers.tables.cells import Cell, text_of
@@ -17,6 +18,9 @@ from tagreturn.readers.tables.grid import Grid
 
 
 def reshaped(table: Table, headers: Headers, reading: Reading) -> list[Table]:
+    # D1 and D2 look like periods, until they turn out to head dates.
+    if any(mostly(table.cells[period.index].sample, is_written_date) for period in table.header.periods):
+        table.header = headers.named(table.header.names)
     if table.header.periods:
         return _turned(table, headers, reading) or [table]
     return _side_by_side(table, headers) or [table]

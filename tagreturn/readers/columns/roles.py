@@ -59,7 +59,9 @@ def is_flag(table: Table, role: str) -> bool:
 
 def spare_counts(table: Table) -> Iterator[int]:
     """Columns with no role that may hold counts."""
-    return (n for n in table.spare_columns() if mostly(table.cells[n].sample, lambda cell: number(cell) is not None))
+    named = {column.index for column in table.header.columns if column.role in ("length", "age", "tag", "id")}
+    spare = (n for n in table.spare_columns() if n not in named)
+    return (n for n in spare if mostly(table.cells[n].sample, lambda cell: number(cell) is not None))
 
 
 def settle_roles(table: Table, reading: Reading) -> None:

@@ -22,7 +22,7 @@ from tagreturn.readers.tables.cells import Level, is_missing, text_of, whole_num
 _IDS = ("release", "tag", "id")
 _COUNTS = ("released", "recovered", "count", "harvested", "alive")
 _TIMES = tuple(f"{side}_{unit}" for side in ("release", "recovery") for unit in UNITS)
-_ONE_A_ROW = "There is no count, so each row was read as one tag."
+_ONE_A_ROW = "Each row was read as one tag, since no column is known to give a count"
 
 
 def read_long(releases: Sequence[Table], recoveries: Sequence[Table], draft: Draft) -> list[Table]:
@@ -53,15 +53,18 @@ def _keys(table: Table, role: str) -> list[str]:
 
 
 def _no_count(table: Table, what: str, role: str) -> Exception:
-    return table.place.error(f"No column gives the number {what}" + table.offer(role, spare_counts(table)))
+    offer = table.offer(role, spare := list(spare_counts(table)))
+    if spare and table.has("release_date") and role == "released":
+        offer += f"; if each row is one tag, {hint('columns', *(table.assignment('ignore', n) for n in spare))}"
+    return table.place.error(f"No column gives the number {what}{offer}")
 
 
 def _has_a_row_a_fish(table: Table, side: str) -> bool:
     """A table of counts has one row for each time and group, so it would not repeat them over and over."""
-    if table.has("tag") or (side == "recovery" and table.has("recovery_date")):
+    if table.has("tag") or (table.has(f"{side}_date") and (side == "recovery" or not list(spare_counts(table)))):
         return True
     keys = [table[role] for role in (*_TIMES, "release", "age", "fate", "component", *table.groups) if table.has(role)]
-    return len(set(zip(*keys, strict=True))) <= (0.9 if side == "recovery" else 0.5) * len(table)
+    return len(set(zip(*keys, strict=True))) <= 0.9 * len(table)
 
 
 class _Long:
@@ -257,7 +260,8 @@ class _Long:
 
     def _single_tags(self, table: Table, rows: Sequence[int], unnumbered: Reason | None) -> Sequence[int]:
         """The rows that count, where each is one tag: a tag counts once, at its earliest."""
-        self.reading.warn("one_tag_a_row", _ONE_A_ROW, table.place)
+        offer = table.offer("released" if unnumbered else "recovered", spare_counts(table))
+        self.reading.warn("one_tag_a_row", f"{_ONE_A_ROW}{offer}.", table.place)
         if not (table.has("tag") and table.has("release", "release_year", "release_date")):
             return rows
         table.use(["tag"])

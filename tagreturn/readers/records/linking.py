@@ -16,7 +16,7 @@ from tagreturn.readers.options import ImportOptions
 from tagreturn.readers.records.events import Events
 from tagreturn.readers.result import Reason
 from tagreturn.readers.tables.coded import Coded, zipped
-from tagreturn.readers.tables.identifiers import match_keys
+from tagreturn.readers.tables.identifiers import match_keys, numbered, release_memory
 
 REASONS: tuple[Reason | None, ...] = (None, *get_args(Reason))
 _CODE = {reason: code for code, reason in enumerate(REASONS)}
@@ -63,12 +63,14 @@ def _too_late(when: When | None, options: ImportOptions) -> Reason | None:
 def _animals(events: Events, released: Bools, wanted: Bools) -> Ints:
     """An animal is known by the first tag of its release, and by any second tag that was written beside that."""
     paired = np.flatnonzero(pc.not_equal(events.second_tag, ""))
-    keys = match_keys(pa.concat_arrays([events.tag, events.second_tag.take(paired)])).dictionary_encode()
-    codes = np.asarray(keys.indices)
+    codes = numbered(
+        match_keys(pa.concat_arrays([events.tag, events.second_tag.take(paired)]) if len(paired) else events.tag)
+    )
+    release_memory()
     first, second = codes[: len(events)].copy(), codes[len(events) :]
     first[np.asarray(pc.equal(events.tag, ""))] = -1
     # The last place stands for a missing tag.
-    owner = np.full(len(keys.dictionary) + 1, -1, np.int32)
+    owner = np.full(codes.max(initial=0) + 2, -1, np.int32)
     owner[first[released]] = first[released]
     one, other = np.concatenate([first[paired], second]), np.concatenate([second, first[paired]])
     at_release, usable = np.tile(released[paired], 2), np.tile(wanted[paired], 2)

@@ -16,13 +16,15 @@ from tagreturn.readers.tables.coded import Cells
 
 RETURN_TIMES = ("recovery_date", "recovery_year", "days_at_large", "years_at_large")
 # Databases and spreadsheets write an empty date as their day zero.
-_NO_RETURN = re.compile(r"(?:not|never|no)(?:yet)?re[ct]\w*|(?:still)?at(?:large|liberty)|0+|(?:19000100|18991230)0*")
+_NO_RETURN = re.compile(
+    r"no?|f(?:alse)?|(?:not|never|no)(?:yet)?re[ct]\w*|(?:still)?at(?:large|liberty)|0+|(?:19000100|18991230)0*"
+)
 _MOSTLY_BACK, _NEARLY_ALL_BACK, _ENOUGH_ROWS = 0.8, 0.85, 10
 
 
 def has_time(cells: Cells) -> Bools:
     def means_no_return(cell: Cell) -> bool:
-        return is_missing(cell) or yes_or_no(cell) is False or bool(_NO_RETURN.fullmatch(squashed(cell)))
+        return is_missing(cell) or bool(_NO_RETURN.fullmatch(squashed(cell)))
 
     return ~cells.where(means_no_return)
 

@@ -22,7 +22,7 @@ from tagreturn.readers.records.returned import came_back, has_time
 from tagreturn.readers.result import Reason
 from tagreturn.readers.tables.cells import Outcome
 from tagreturn.readers.tables.coded import Cells, Coded, coded, repeated, zipped
-from tagreturn.readers.tables.identifiers import Texts, match_keys, readable_tags
+from tagreturn.readers.tables.identifiers import Texts, match_keys, readable_tags, says_untagged
 
 _YEAR = 365.25
 
@@ -43,7 +43,10 @@ class Rows:
 
     def _releases(self, table: Table, tags: tuple[Texts, Texts], back: Bools | None) -> Events:
         when, traits = self.times.read(table, "release"), self.values.traits(table, per_tag=True)
-        untagged = ~table["tag"].filled if table.has("tag") else np.zeros(len(table), bool)
+        untagged = np.array(pc.equal(tags[0], ""))
+        if untagged.any():
+            written = table["tag"].texts.take(table["tag"].codes[untagged])
+            untagged[untagged] = ~table["tag"].filled[untagged] | says_untagged(written)
         problem = self._problems(table.filtered, tags[0], when, untagged, traits.where(lambda one: one is None))
         none = repeated(None, len(table))
         events = Events(
@@ -117,7 +120,7 @@ class Rows:
         no_tag = np.asarray(pc.equal(tag, ""))
         found: dict[Reason | None, Bools] = {
             "filtered": filtered,
-            "untagged": no_tag & untagged,
+            "untagged": untagged,
             "unreadable_tag": no_tag,
             "unreadable_date": when.where(lambda one: one is None),
             "future_date": future,
@@ -165,7 +168,11 @@ def _taken(tags: tuple[Texts, Texts], rows: Ints) -> tuple[Texts, Texts]:
 
 
 def _readable(cells: Cells) -> Texts:
-    return pc.if_else(readable_tags(cells.texts), cells.texts, "").take(cells.codes)
+    readable = readable_tags(cells.texts)
+    # One tag may have the number 0, but on many rows it stands for none.
+    for code in np.flatnonzero(pc.equal(cells.texts, "0")):
+        readable[code] = np.count_nonzero(cells.codes == code) < 4
+    return pc.if_else(readable, cells.texts, "").take(cells.codes)
 
 
 def _tags(table: Table, number: int) -> tuple[Texts, Texts]:

@@ -7,7 +7,7 @@ import numpy as np
 from tagreturn.readers.columns.calendar import Calendar
 from tagreturn.readers.columns.fates import FATE_ROLES, TAG_ROLES, fate_advice, outcomes
 from tagreturn.readers.columns.roles import UNITS, is_flag, mostly, spare_counts
-from tagreturn.readers.columns.table import Table
+from tagreturn.readers.columns.table import Table, by_signature
 from tagreturn.readers.columns.tag_columns import ReleaseDays, could_be_tag
 from tagreturn.readers.reading import Reading, hint
 from tagreturn.readers.records.events import Events
@@ -48,8 +48,8 @@ def read_tags(
     links = link(events := rows.events(), reading.options)
     if drop_traits_known_on_return(releases, events, links, reading):
         links = link(events := rows.events(), reading.options)
-    for table in releases:
-        _check_releases(table, events, links)
+    for parts in by_signature(releases):
+        _check_releases(parts, events, links)
     for table in tables:
         _advise(table, events, reading)
     return events, links
@@ -92,14 +92,15 @@ def _check_tags(tables: Sequence[Table], releases: Sequence[Table]) -> None:
             raise table.place.error("No column gives the tag number" + table.offer("tag", spare))
 
 
-def _check_releases(table: Table, events: Events, links: Links) -> None:
+def _check_releases(parts: Sequence[Table], events: Events, links: Links) -> None:
     """When most rows fail in one way, it is the column that is misread."""
-    here = events.source.where(table.place.at(None).__eq__)
+    table, here = parts[0], events.source.where({part.place.at(None) for part in parts}.__contains__)
     own = here & events.kind.where("released".__eq__) & ~links.have("filtered")
     for reason, problem in _MISREAD.items():
         failed = own & links.have(reason)
         # Files may overlap, a tag may be listed with each of its returns, and most of a catch may go untagged.
-        failed &= here[links.partner] & (not table.timed("recovery")) if reason == "duplicate" else True
+        if reason == "duplicate":
+            failed &= (events.source.codes[links.partner] == events.source.codes) & (not table.timed("recovery"))
         rows = own.sum() if reason == "untagged" else (own & ~links.have("untagged")).sum()
         most = reason != "untagged" and rows >= _ENOUGH_ROWS and 2 * failed.sum() > rows
         if most or failed.sum() == rows > 1:

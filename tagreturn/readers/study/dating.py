@@ -1,16 +1,15 @@
 """Puts the files' dates into a study that was gathered by period. Its periods and totals do not change."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from functools import cache
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
-from pydantic import TypeAdapter
+import numpy as np
 
 from estimation.errors import InvalidInput
-from estimation.spec.base import without_collecting
 from estimation.spec.study import Recovery, Study
 from tagreturn.readers.reading import Reading, hint, option_error
 from tagreturn.readers.study.periods import Periods
@@ -18,14 +17,13 @@ from tagreturn.readers.study.tally import Days, Exact, Tally
 from tagreturn.release_days import id_on
 
 Json = dict[str, Any]
-_Ids = dict[object, dict[int, object]]
+_Ids = dict[object, dict[int, Any]]
 """For each release that is split by day, the id of each day's part."""
 POOLING_ASSUMES = (
     "A fit then takes every fish as released at its period's start into a fishery that is even over the period, and "
     "the last year as whole. Where that is not so, F and M are biased."
 )
 _ROUNDING = 1e-9
-_RECOVERIES = TypeAdapter(list[Recovery])
 # A year with this many returns is not followed by a year with none, and then one.
 _STEADY_RETURNS = 20
 
@@ -62,8 +60,7 @@ class Dating:
         if not every_date and len(releases) + sum(len(self._days(one, ids, False)) for one in self.recoveries) > most:
             warn("dates_pooled", f"{too_many}, so the dates were dropped. {POOLING_ASSUMES}")
             return None
-        with without_collecting():
-            recoveries = self._recoveries(ids, every_date)
+        recoveries = self._recoveries(ids, every_date)
         ends = options.ends or self._last_day()
         dated = pooled | self.periods.by_day() | {"releases": releases, "recoveries": recoveries}
         try:
@@ -86,7 +83,7 @@ class Dating:
     def _unmatched(self) -> set[object]:
         """The ids of the releases whose recoveries cannot all be traced to a day of release."""
         back: dict[object, dict[int, Exact]] = defaultdict(lambda: defaultdict(int))
-        for row, tally, _ in self.recoveries:
+        for row, tally, _ in (one for one in self.recoveries if not one.tally.traced):
             by_day = back[row["release"]]
             for (day, _), count in tally.counts.items():
                 by_day[day] += count
@@ -121,16 +118,13 @@ class Dating:
         return counts
 
     def _recoveries(self, ids: _Ids, every_date: bool) -> list[Recovery]:
-        """Checked a cell at a time, so that a large study is never held twice."""
-        recoveries, dated = [], cache(_dated)
+        recoveries: list[Recovery] = []
+        dates, number = cache(_date), cache(float)
         for one in self.recoveries:
-            row, own = one.row, ids.get(one.row["release"], {0: one.row["release"]})
-            recoveries += _RECOVERIES.validate_python(
-                [
-                    {**row, "release": own[out], "count": float(count), **dated(back)}
-                    for (out, back), count in sorted(self._days(one, ids, every_date).items())
-                ]
-            )
+            own, days = ids.get(one.row["release"], {0: one.row["release"]}), self._days(one, ids, every_date)
+            out, back = zip(*(keys := sorted(days)), strict=True)
+            counts = map(number, map(days.__getitem__, keys))
+            recoveries += Recovery.parse(one.row).split([own[day] for day in out], counts, list(map(dates, back)))
         return recoveries
 
     def _last_day(self) -> date | None:
@@ -155,7 +149,7 @@ class Dating:
                 f"The study ends on {study.ends}, the latest date in the files. If tags could have been reported "
                 "after that, give the last such day with the option 'ends'.",
             )
-            self._advise_on_stray_end()
+            self._advise_on_stray_end(study)
         elif not (options.ends or options.last_year):
             warn(
                 "ends_assumed",
@@ -171,15 +165,12 @@ class Dating:
                 continue
             warn("undated_releases", f"{why}. A fit takes them as at large from their period's start.", tally.place)
 
-    def _advise_on_stray_end(self) -> None:
+    def _advise_on_stray_end(self, study: Study) -> None:
         """A mistyped year would add years in which no tag came back, and M would rise to explain them."""
-        days = Counter[int]()
-        for one in chain(self.releases, self.recoveries):
-            for key, count in one.tally.counts.items():
-                days[max(key)] += int(count) if key[1] else 0
-        last = sorted(days)[-4:]
+        columns, released = study.recovery_columns, [row.date.toordinal() for row in study.releases if row.date]
+        last = np.unique([*np.unique(columns.day), *released])[-4:].tolist()
         for before, after in pairwise(last):
-            steady = sum(count for day, count in days.items() if before - 365 < day <= before) >= _STEADY_RETURNS
+            steady = columns.recovered[(before - 365 < columns.day) & (columns.day <= before)].sum() >= _STEADY_RETURNS
             if before and after - before > 400 and steady:
                 self.reading.warn(
                     "stray_last_date",

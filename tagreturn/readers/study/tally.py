@@ -18,20 +18,23 @@ class Days(NamedTuple):
 
 
 class Tally:
-    __slots__ = ("counts", "place")
+    __slots__ = ("counts", "place", "traced")
 
     def __init__(self, place: Place) -> None:
         self.place = place
         """Where the first count was read."""
         self.counts: dict[tuple[int, int], Exact] = {}
+        self.traced = False
+        """Whether each of its tags was matched with its own release."""
 
     def add(self, count: float, days: Days) -> None:
         self.counts[days] = self.counts.get(days, 0) + (int(count) if count == int(count) else Fraction(count))
 
     def add_all(self, counts: Mapping[tuple[int, int], int]) -> None:
-        again = {days: self.counts[days] + counts[days] for days in self.counts.keys() & counts.keys()}
+        again = {days: tags + counts[days] for days, tags in self.counts.items() if days in counts}
         self.counts.update(counts)
         self.counts.update(again)
+        self.traced = True
 
     def raise_to(self, total: float) -> None:
         self.counts = {next(iter(self.counts)) if len(self.counts) == 1 else Days(): Fraction(total)}

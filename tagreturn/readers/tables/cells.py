@@ -40,6 +40,7 @@ _TAG_LEFT_ON = re.compile(
 )
 # As Excel writes them in English, German, French, Spanish and Dutch, and as LibreOffice does.
 _ERROR = re.compile(r"#(?:N/[ABD]|NV|[¡¿]?[^\W\d_]{3,15}(?:/0)?[!?])|Err:\d{3}", re.IGNORECASE)
+_NOT_ALPHANUMERIC = re.compile("[^a-z0-9]+")
 _SEXES = {"m": "male", "males": "male", "f": "female", "females": "female"}
 
 
@@ -62,7 +63,9 @@ def shown(cell: Cell) -> str:
 
 def squashed(cell: Cell) -> str:
     """Letters and digits alone, in lower case and without accents."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text_of(cell)[:200]).casefold()))
+    if (text := text_of(cell)[:200]).isascii():
+        return _NOT_ALPHANUMERIC.sub("", text.lower())
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
 
 
 def is_missing(cell: Cell) -> bool:

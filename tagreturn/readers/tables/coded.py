@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from estimation.arrays import Bools, Ints
 from tagreturn.readers.tables.cells import Cell, is_error, is_missing, text_of
-from tagreturn.readers.tables.identifiers import Texts, match_keys, texts
+from tagreturn.readers.tables.identifiers import Texts, has_digits, match_keys, texts
 
 Value = TypeVar("Value", bound=Hashable, covariant=True)
 Other = TypeVar("Other", bound=Hashable)
@@ -47,13 +47,10 @@ class Coded(Generic[Value]):
     def where(self, holds: Callable[[Value], object]) -> Bools:
         return self.array(lambda value: bool(holds(value)), bool)
 
-    def counts(self) -> dict[Hashable, int]:
-        return dict(zip(self.values, np.bincount(self.codes).tolist(), strict=True))
-
     def first_rows(self) -> Ints:
         """For each value, the row where it first stands."""
-        first = np.zeros(self.codes.max(initial=-1) + 1, np.intp)
-        first[self.codes[::-1]] = np.arange(len(self))[::-1]
+        first = np.zeros(int(self.codes.max(initial=-1)) + 1, np.int32)
+        first[self.codes[::-1]] = np.arange(len(self), dtype=np.int32)[::-1]
         return first
 
     def take(self, rows: Ints) -> "Coded[Value]":
@@ -67,7 +64,8 @@ class Coded(Generic[Value]):
 
 def coded(values: Iterable[Other]) -> Coded[Other]:
     places: dict[Other, int] = {}
-    return Coded(np.fromiter((places.setdefault(value, len(places)) for value in values), np.int32), list(places))
+    codes = np.fromiter((places.setdefault(value, len(places)) for value in values), np.int32)
+    return Coded(narrow(codes, len(places)), list(places))
 
 
 def repeated(value: Other, rows: int) -> Coded[Other]:
@@ -84,10 +82,12 @@ def joined(parts: Sequence[Coded[Other]]) -> Coded[Other]:
 
 def zipped(*columns: Coded[Any]) -> Coded[tuple[Any, ...]]:
     """Side by side."""
-    codes = columns[0].codes
+    codes, size = columns[0].codes, len(columns[0].values)
     for column in columns[1:]:
-        codes = pa.array(codes.astype(np.int64) * len(column.values) + column.codes).dictionary_encode().indices
-        codes = np.asarray(codes)
+        size *= len(column.values)
+        codes = narrow(codes, size) * len(column.values) + column.codes
+        distinct = _renumbered(codes) if size <= 4 * len(codes) else np.unique(codes, return_inverse=True)
+        codes, size = distinct[1], len(distinct[0])
     first = Coded(codes, ()).first_rows()
     parts = (map(column.values.__getitem__, column.codes[first].tolist()) for column in columns)
     return Coded(codes, list(zip(*parts, strict=True)))
@@ -95,12 +95,22 @@ def zipped(*columns: Coded[Any]) -> Coded[tuple[Any, ...]]:
 
 def _renumbered(codes: Ints) -> tuple[Ints, Ints]:
     """The codes that occur, and each row's place among them."""
-    occurs = np.bincount(codes) > 0
-    return np.flatnonzero(occurs), (np.cumsum(occurs, dtype=np.int32) - 1)[codes]
+    occurs = np.zeros(int(codes.max(initial=-1)) + 1, bool)
+    occurs[codes] = True
+    kept = np.flatnonzero(occurs)
+    return kept, codes if len(kept) == len(occurs) else narrow(np.cumsum(occurs) - 1, len(kept))[codes]
+
+
+def narrow(codes: Ints, size: int) -> Ints:
+    """In the least memory that holds numbers below `size`."""
+    return codes.astype(np.min_scalar_type(-size - 1), copy=False)
 
 
 class Cells(Coded[Cell]):
-    """A table's column. Text stays in Arrow's form until Python needs it, which for a million tags is never."""
+    """A table's column. Text stays in Arrow's form until Python needs it, which for a million tags is never.
+
+    A very long column whose cells nearly all differ may list one twice, since looking for it would be slow.
+    """
 
     def __init__(self, codes: Ints, distinct: list[Cell] | Texts) -> None:
         self.codes, self._distinct = codes, distinct
@@ -114,7 +124,7 @@ class Cells(Coded[Cell]):
     def of_texts(cls, codes: Ints, some: Texts) -> "Cells":
         """`some` may hold a text twice."""
         distinct = some.dictionary_encode()
-        return cls(np.asarray(distinct.indices)[codes], distinct.dictionary)
+        return cls(narrow(np.asarray(distinct.indices), len(distinct.dictionary))[codes], distinct.dictionary)
 
     @cached_property
     def values(self) -> list[Cell]:
@@ -146,10 +156,17 @@ class Cells(Coded[Cell]):
         if isinstance(self._distinct, list):
             return ~self.where(is_missing)
         # A missing value is short, and has no digit.
-        doubtful = np.flatnonzero(pc.match_substring_regex(self._distinct, r"^\D{0,8}$"))
+        doubtful = np.flatnonzero(pc.less_equal(pc.binary_length(self._distinct), 9))
+        if len(doubtful) > _SAMPLE:
+            doubtful = doubtful[~has_digits(self._distinct)[doubtful]]
         filled = np.ones(self.size, bool)
         filled[doubtful] = [not is_missing(cell) for cell in self._distinct.take(doubtful).to_pylist()]
         return filled[self.codes]
+
+    def common_dates(self) -> Bools:
+        """Of the distinct cells: which are dates in figures that stand on several rows."""
+        dated = np.asarray(pc.match_substring_regex(self.texts, r"^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}$"))
+        return dated & (np.bincount(self.codes, minlength=self.size) > 2)
 
     def error_rows(self) -> list[int]:
         """The first row of each kind of spreadsheet error."""

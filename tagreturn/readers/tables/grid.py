@@ -20,9 +20,10 @@ from tagreturn.readers.reading import Place
 from tagreturn.readers.tables.cells import Cell
 from tagreturn.readers.tables.coded import Cells
 from tagreturn.readers.tables.delimited import Row, check_record, delimited_rows
+from tagreturn.readers.tables.identifiers import Texts, texts
 from tagreturn.readers.tables.text import lines_of
 
-_BLOCK = 2**20
+_BLOCK, _LONG, _SAMPLE = 2**20, 100_000, 8192
 _TIME_OF_DAY = r"^(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4})[T ]+\d{1,2}:\d\d[\d:.]* ?(?i:[ap]m|z|utc|gmt)?(?:[+-][\d:]+)?$"
 
 
@@ -75,12 +76,12 @@ def _by_columns(text: str, delimiter: str, width: int, source: Place) -> Grid:
         odd[row.number - 1] = row.text
         return "skip"
 
-    names = list(map(str, range(width)))
+    names, quoted = list(map(str, range(width))), '"' in text
     table = pa.csv.read_csv(
         _Encoded(text),
         pa.csv.ReadOptions(use_threads=False, block_size=4 * _BLOCK, column_names=names),
         pa.csv.ParseOptions(
-            delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=keep
+            delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False, invalid_row_handler=keep
         ),
         pa.csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.string())),
     )
@@ -88,12 +89,13 @@ def _by_columns(text: str, delimiter: str, width: int, source: Place) -> Grid:
     regular[list(odd)] = False
     spans = np.ones(len(regular), np.int32)
     spans[~regular] += np.array([row.count("\n") for row in odd.values()], np.int32)
-    columns, quoted = [], '"' in text
+    columns = []
     for name in names:
         column, table = table[name], table.drop_columns(name)
         if quoted:
             spans[regular] += np.asarray(pc.count_substring(column, "\n"))
         columns.append(_cells(column))
+        del column
     lines = np.cumsum(spans, dtype=np.int32) - spans + 1
     _check_long_records(text, delimiter, lines[spans > 1], spans[spans > 1], source)
     rows = (
@@ -107,12 +109,26 @@ def _by_columns(text: str, delimiter: str, width: int, source: Place) -> Grid:
 
 
 def _cells(column: Any) -> Cells:
-    distinct = pc.utf8_trim_whitespace(column).combine_chunks().dictionary_encode()
-    codes, some = np.asarray(distinct.indices), distinct.dictionary
-    # With their times of day, a million dates would all differ, and each would have to be read.
-    if len(some) > 2000 and pc.sum(pc.match_substring_regex(some[:100], _TIME_OF_DAY)).as_py() > 50:
-        return Cells.of_texts(codes, pc.replace_substring_regex(some, _TIME_OF_DAY, r"\1"))
-    return Cells(codes, some)
+    if len(column) > _LONG:
+        step = len(column) // _SAMPLE
+        some = pa.concat_arrays([chunk.take(np.arange(0, len(chunk), step)) for chunk in column.chunks])
+        some = some.filter(pc.not_equal(some, ""))
+        # With their times of day, a million dates would all differ, and each would have to be read.
+        timed = pc.any(pc.match_substring_regex(pc.utf8_trim_whitespace(some[:100]), _TIME_OF_DAY)).as_py()
+        if pc.count_distinct(some).as_py() > 0.999 * len(some) > 0 and not timed:
+            return _all_different(pc.utf8_trim_whitespace(column).combine_chunks())
+    distinct = column.dictionary_encode().combine_chunks()
+    trimmed = pc.utf8_trim_whitespace(distinct.dictionary)
+    if len(trimmed) > 2000 and pc.sum(pc.match_substring_regex(trimmed[:100], _TIME_OF_DAY)).as_py() > 50:
+        trimmed = pc.replace_substring_regex(trimmed, _TIME_OF_DAY, r"\1")
+    return Cells.of_texts(np.asarray(distinct.indices), trimmed)
+
+
+def _all_different(column: Texts) -> Cells:
+    filled = np.asarray(pc.not_equal(column, ""))
+    if filled.all():
+        return Cells(np.arange(len(column), dtype=np.int32), column)
+    return Cells(np.cumsum(filled, dtype=np.int32) * filled, pa.concat_arrays([texts([""]), column.filter(filled)]))
 
 
 def _check_long_records(text: str, delimiter: str, starts: Ints, spans: Ints, source: Place) -> None:
