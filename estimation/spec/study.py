@@ -138,8 +138,8 @@ class Recovery(Spec):
             deque(map(setitem, fields, repeat(name), values), 0)
         given = self.model_fields_set - {"date"}, self.model_fields_set | {"date"}
         slots = {"fields_set": map(given.__getitem__, map(bool, days)), "extra": repeat(None), "private": repeat(None)}
-        for name, values in slots.items():
-            deque(map(vars(BaseModel)[f"__pydantic_{name}__"].__set__, rows, values), 0)
+        for name, states in slots.items():
+            deque(map(vars(BaseModel)[f"__pydantic_{name}__"].__set__, rows, states), 0)
         return rows
 
 

@@ -17,6 +17,8 @@ Layout = Literal["study", "matrix", "long", "tags", "mark", "rmark", "irate", "s
 Role = Literal[
     "tag",
     "second_tag",
+    "first_tag",
+    "last_tag",
     "release",
     "release_date",
     "release_year",

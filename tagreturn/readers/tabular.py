@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from tagreturn.readers.columns.count_columns import lists_tags
 from tagreturn.readers.columns.dates import is_date, is_written_date
 from tagreturn.readers.columns.finding import TableFinder
 from tagreturn.readers.columns.headers import Headers
@@ -10,8 +11,8 @@ from tagreturn.readers.columns.memory import Earlier, Memory
 from tagreturn.readers.columns.recoding import recode
 from tagreturn.readers.columns.reshaping import reshaped
 from tagreturn.readers.columns.roles import mostly, settle_roles
-from tagreturn.readers.columns.sides import find_sides, lists_tags
-from tagreturn.readers.columns.table import Table
+from tagreturn.readers.columns.sides import find_sides
+from tagreturn.readers.columns.table import Table, share_roles
 from tagreturn.readers.columns.titles import name_outcomes, titles
 from tagreturn.readers.columns.values import spell_alike
 from tagreturn.readers.counts.histories import read_history_tables
@@ -111,6 +112,8 @@ class TableReader:
             self.ignored_dates += [
                 table.place.at(None, n + 1) for n in ignored if mostly(table.cells[n].sample, is_date)
             ]
+
+        share_roles(tables, ("event", "fate", "tag_status"))
 
     def _read(self, draft: Draft) -> tuple[Layout, Sequence[Table]]:
         wanted = self.reading.options.layout

@@ -9,7 +9,13 @@ from tagreturn.readers.reading import Place, Reading, printable
 from tagreturn.readers.result import ColumnRead, LevelRead, TableRead, Understood
 from tagreturn.readers.study.advice import tags_by_level
 
-_OPTION_ROLES = {"prefix": "tag", "later_date": "recovery_date", "later_fate": "fate"}
+_OPTION_ROLES = {
+    "prefix": "tag",
+    "later_date": "recovery_date",
+    "later_fate": "fate",
+    "dead": "fate",
+    "live_or_dead": "fate",
+}
 
 
 def describe(tables: Sequence[Table], reading: Reading) -> list[TableRead]:

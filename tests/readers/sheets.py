@@ -114,7 +114,7 @@ KINDS = {
     ],
     "second tags on both lists": [
         table("Tag 1,Tag 2,Date tagged", lambda f, _: (f.tag, f.tag + 10_000, f.out)),
-        table("Tag 1,Tag 2,Date caught", lambda f, n: (n % 2 and f.tag or None, f.tag + 10_000, f.back), BACK),
+        table("Tag 1,Tag 2,Date caught", lambda f, n: (f.tag if n % 2 else None, f.tag + 10_000, f.back), BACK),
     ],
     "tags of two makes": [
         table("Floy,PIT,Date tagged", lambda f, _: (f.tag, f"3DD.003B{f.tag}F", f.out)),
@@ -192,6 +192,55 @@ KINDS = {
         ],
     ],
     "handled twice": [[*RELEASES, *([f.tag, f.out + timedelta(9)] for f in FISH[:9])], RETURNS],
+    "a row for each of a fish's tags": [
+        [
+            ["Fish ID", "Tag no", "Date tagged"],
+            *([f"F{f.tag}", f.tag + more, f.out] for n, f in enumerate(FISH) for more in (0, 10_000)[: 1 + n % 2]),
+        ],
+        RETURNS,
+    ],
+    "a new tag on a fish that was seen": [
+        RELEASES,
+        [
+            ["Tag no", "Date", "Fate", "New tag"],
+            *([f.tag, f.out + timedelta(2), "released with tag", f.tag + 20_000] for f in BACK[:9]),
+            *([f.tag + 20_000 * (n < 9), f.back, "kept", ""] for n, f in enumerate(BACK)),
+        ],
+    ],
+    "the year of tagging on the returns": returns("Tag no,Year tagged,Date", lambda f, _: (f.tag, f.out.year, f.back)),
+    "the day of tagging under any name": returns("Tag no,Date,MDATE", lambda f, _: (f.tag, f.back, f.out)),
+    "the gear of tagging": [
+        table("Tag,Date tagged,Gear,Date caught", lambda f, n: (f.tag, f.out, "fyke" if n % 2 else "seine", f.back))
+    ],
+    "a date that stands for none": [table("Tag,Tagged,Caught", lambda f, _: (f.tag, f.out, f.back or "1900-01-01"))],
+    "days at large from a formula": [
+        table("Tag,Date tagged,Date caught,Days at large", lambda f, _: (f.tag, f.out, f.back, at_large(f) or -43_000))
+    ],
+    "two lists with both dates": [
+        table("Tag,Release date,Recapture date", lambda f, _: (f.tag, f.out, f.back), FISH[:30]),
+        table("Tag no,Date tagged,Date caught", lambda f, _: (f.tag, f.out, f.back), FISH[30:]),
+    ],
+    "signs before a number": returns("Tag no,Recapture date", lambda f, n: ("#'"[n % 2] + str(f.tag), f.back)),
+    "a form's questions": returns(
+        "Timestamp,What is the tag number?,When did you catch the fish?,Did you keep the fish?",
+        lambda f, _: (f"{f.back + timedelta(4)} 10:11:12", f.tag, f.back, "Yes"),
+    ),
+    "events by name": [
+        [
+            ["Tag", "Date", "Event"],
+            *([*row, "Tagged"] for row in RELEASES[1:]),
+            *([*row, "Harvested"] for row in RETURNS[1:]),
+            *([f.tag, f.out + timedelta(3), word] for f in FISH[:9] for word in ("Resight", "Recap")),
+        ]
+    ],
+    "live or dead": [
+        RELEASES,
+        [
+            ["Tag", "Date", "Condition"],
+            *([*row, "D"] for row in RETURNS[1:]),
+            *([f.tag, f.out + timedelta(3), "L"] for f in FISH[:20]),
+        ],
+    ],
     "no tag numbers": [
         table("Release date,Length", lambda f, _: (f.out, f.length)),
         table("Release date,Recapture date", lambda f, _: (f.out, f.back), BACK),

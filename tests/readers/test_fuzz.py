@@ -9,8 +9,11 @@ import pytest
 from estimation import InvalidInput, Study
 from tagreturn.readers import to_mark_inp
 from tests.readers.files import FILES, read
+from tests.readers.sheets import KINDS
+from tests.readers.sheets import text as as_csv
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "75"))
+KIND_STEP = 1 if "FUZZ_ROUNDS" in os.environ else 5
 SEEDS = {
     **{path.name: [path.read_text()] for path in FILES.iterdir() if re.match("ma|rmark|irate|stock|multi", path.name)},
     "long": [path.read_text() for path in sorted(FILES.glob("long-*"))],
@@ -28,6 +31,10 @@ SEEDS = {
         "tag,released,sex,recaptured,kept\n1,2001-03-04,M,2002-03-04,Y\n2,2001-03-04,F,,\n3,2002-01-01,F,,"
     ],
     "events": ["tag,event,year,month\n1,release,2001,3\n2,release,2001,4\n1,recapture,2002,5\n"],
+    **{kind: [as_csv(rows[:9] + rows[-4:]) for rows in tables] for kind, tables in list(KINDS.items())[::KIND_STEP]},
+    "transposed": ["Release year,2001,2002\nNumber tagged,50,60\n2001,3,\n2002,2,4\n"],
+    "m-array": ["year,2001,2002,Never recovered\n2001,3,2,40\n2002,,4,50\n"],
+    "runs": ["first tag,last tag,date\n1,9,2001-03-04\n", "tag,date\n2,2002-03-04\n"],
     "study": ['{"years": {"first": 1, "last": 2}, "releases": [{"id": "a", "period": 1, "count": 5}]}'],
 }
 WORDS = [
@@ -52,6 +59,20 @@ WORDS = [
         "[",
     ],
     *["Total", "tag", "id", "year", "date", "month", "season", "age", "released", "recovered", "harvested", "n", "ch"],
+    *[
+        "#N/A",
+        "#REF!",
+        "Jun-02",
+        "June 2002",
+        "alive",
+        "Recap",
+        "Y",
+        "days at large",
+        "tag 2",
+        "series",
+        "gear",
+        "fish id",
+    ],
 ]
 OPTIONS = [
     *[{}] * 12,
@@ -63,6 +84,11 @@ OPTIONS = [
     ),
     *[{"periods_per_year": 4}, {"seasons": "03-01,09-01"}, {"first_year": 1990}, {"last_year": 2001}],
     *[{"age_classes": "3,4"}, {"size_classes": "20,50"}, {"min_days_at_large": 9}, {"group_names": "a,b"}],
+    *[{"where": "#2!=1"}, {"values": "#1:1="}, {"columns": "tag=#1+#2"}, {"leave_out": "unknown_tag,unreadable_date"}],
+    *(
+        {"columns": f"{role}=#2"}
+        for role in ("second_tag", "days_at_large", "years_at_large", "last_tag", "never_recovered")
+    ),
     *[{"matrix_fates": "released"}, {"date_order": "ymd"}, {"delimiter": "space"}, {"year_start": "07-01"}],
 ]
 

@@ -60,18 +60,17 @@ def _find_return(table: Table, parts: Sequence[Table], others: Sequence[Table], 
         name = squashed(table.header.names[index])
         if not days.follows(table.cells[index], table.cells[first]):
             continue
-        filled = [part.cells[n].filled for part in parts for n in part.cells if squashed(part.header.names[n]) == name]
-        sparse = bool(np.concatenate(filled).mean() < _FULL) if name else table.cells[index].filled.mean() < _FULL
+        same = {part: n for part in parts if (n := part.column_like(table, index)) is not None}
+        sparse = bool(np.concatenate([part.cells[n].filled for part, n in same.items()]).mean() < _FULL)
         elsewhere = any(name in other.signature for other in others if len(other) < len(table))
         if (
             not others
             or (sparse and elsewhere)
             or any(_repeats_releases(table, first, other, days) for other in others)
         ):
-            for part in parts if name else [table]:
-                own = [n for n in part.cells if squashed(part.header.names[n]) == name] if name else [index]
+            for part, n in same.items():
                 part.rename(unit, f"release_{unit}")
-                part.claim(own[0], f"recovery_{unit}")
+                part.claim(n, f"recovery_{unit}")
         elif sparse:
             advice = hint("columns", table.assignment(f"recovery_{unit}", index))
             message = f"A column of later dates was not used. If they are returns, F will be too low: {advice}."
@@ -101,7 +100,7 @@ def _is_given(table: Table, unit: str, index: int) -> bool:
 def _loose(table: Table, unit: str) -> list[int]:
     """Columns of dates, or of years, whose names do not say of what."""
     plain = {column.index for column in (table.roles[unit], *table.rivals.get(unit, ()))} if table.has(unit) else set()
-    named = {column.index for column in table.header.columns}
+    named = {column.index for column in table.header.columns if column.role != unit}
     for n in table.spare_columns():
         cells, name = table.cells[n], squashed(table.header.names[n])
         suits = mostly(cells.sample, is_written_date) if unit == "date" else _holds_years(table, n)

@@ -1,5 +1,7 @@
 """One list of all captures, in which a column says which rows are releases."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from estimation.arrays import Ints
@@ -7,12 +9,12 @@ from tagreturn.readers.columns.overlap import tag_codes
 from tagreturn.readers.columns.roles import UNITS, event_sides, give_side, is_flag
 from tagreturn.readers.columns.table import Table
 from tagreturn.readers.reading import Reading, hint
-from tagreturn.readers.tables.cells import shown, text_of, yes_or_no
+from tagreturn.readers.tables.cells import fate_named, shown, text_of, yes_or_no
 from tagreturn.readers.tables.coded import Cells
 
 
-def split_events(table: Table, returns_elsewhere: bool, reading: Reading) -> list[Table]:
-    """`returns_elsewhere` says whether the study has another list that holds returns."""
+def split_events(table: Table, parts: Sequence[Table], returns_elsewhere: bool, reading: Reading) -> list[Table]:
+    """`parts` are all those of its list. `returns_elsewhere` says whether another list of the study holds returns."""
     flagged = _is_flagged(table)
     if flagged:
         events = table["recovered"].map(lambda cell: "recovery" if yes_or_no(cell) else "release")
@@ -20,7 +22,7 @@ def split_events(table: Table, returns_elsewhere: bool, reading: Reading) -> lis
         table.rename("recovered", "event")
     if not table.has("event"):
         return [table]
-    sides = table["event"].map(event_sides(table["event"].values, table.roles["event"].mapped).__getitem__)
+    sides = table["event"].map(event_sides(table["event"].values, known=True).__getitem__)
     out, back = (np.flatnonzero(sides.where(lambda own, side=side: own == side)) for side in ("release", "recovery"))  # type: ignore[misc]
     if _is_status(table, out, back):
         table.cells[table.roles["event"].index] = Cells.of(sides.map(lambda side: "yes" if side == "recovery" else ""))
@@ -38,9 +40,16 @@ def split_events(table: Table, returns_elsewhere: bool, reading: Reading) -> lis
     give_side(releases, "release")
     for role in (*(f"recovery_{unit}" for unit in UNITS), "recovered", "fate", "component", "days_at_large"):
         releases.roles.pop(role, None)
-    # The crew lets go what it catches again, and the harvest is then on a sheet of its own.
-    if flagged and "returns" not in table.held_before and (returns_elsewhere or "sightings" in table.held_before):
+    # The crew lets go what it catches again, where the harvest has a sheet or a word of its own.
+    words = (cell for part in parts if part.has("event") for cell in part["event"].sample if len(text_of(cell)) > 1)
+    named = {cell: fate for cell in words if (fate := fate_named(cell)) in ("harvested", "seen")}
+    elsewhere = flagged and returns_elsewhere and "returns" not in table.held_before
+    if elsewhere or "harvested" in named.values() or "sightings" in table.held_before:
         recoveries.outcome = "seen"
+    if named and not recoveries.has("fate", "harvested", "alive"):
+        plain = recoveries.outcome or "harvested"
+        recoveries.cells[table.roles["event"].index] = Cells.of(recoveries["event"].map(lambda c: named.get(c, plain)))
+        recoveries.roles["fate"] = recoveries.roles["event"]
     return [releases, recoveries]
 
 

@@ -8,10 +8,11 @@ from tagreturn.readers.reading import Reading, hint
 from tagreturn.readers.tables.cells import Cell, Outcome, fate_named, is_missing, shown, squashed, text_of, yes_or_no
 from tagreturn.readers.tables.coded import Coded, repeated, zipped
 
-FATE_ROLES = ("fate", "harvested", "alive")
-"""In a list of tags, the last two are columns of yes and no."""
+FATE_ROLES = ("fate", "harvested", "alive", "dead", "live_or_dead")
+"""In a list of tags, the middle three are columns of yes and no."""
 TAG_ROLES = ("tag_left_on", "tag_removed", "tag_status")
 _OUTCOMES: tuple[Outcome, ...] = ("harvested", "released", "seen")
+_SURVIVAL: dict[str, Outcome] = {"a": "seen", "l": "seen", "d": "harvested"}
 
 
 def stated_outcomes(table: Table, role: str, options: ImportOptions, per_tag: bool) -> Coded[Outcome | None]:
@@ -25,6 +26,10 @@ def stated_outcomes(table: Table, role: str, options: ImportOptions, per_tag: bo
             return codes[word]
         if role in ("harvested", "alive") and (flag := yes_or_no(cell)) is not None:
             return "harvested" if flag == (role == "harvested") else "released"
+        if role == "live_or_dead" and word in _SURVIVAL:
+            return _SURVIVAL[word]
+        if role == "dead" and (flag := yes_or_no(cell)) is not None:
+            return "harvested" if flag else "seen"
         return fate_named(cell, sightings=per_tag) if word else table.outcome
 
     return table[role].map(of)
@@ -57,6 +62,23 @@ def _keeps_tag(role: str, cell: Cell) -> bool | None:
     if re.search("left|intact|notremoved|attached", squashed(cell)):
         return True
     return False if re.search("remov|cut|clip", squashed(cell)) else None
+
+
+def find_survival(table: Table, reading: Reading) -> None:
+    """In a list of returns with no column of fates, another may still say which animals lived."""
+    for index in () if table.has(*FATE_ROLES) else table.spare_columns():
+        name, cells = squashed(table.header.names[index]), table.cells[index]
+        codes = set(map(squashed, cells.sample))
+        if re.fullmatch("(?:is)?(?:dead|died|mort|mortality)(?:yn)?", name) and None not in map(
+            yes_or_no, cells.sample
+        ):
+            return table.claim(index, "dead")
+        if re.search("cond|stat", name) and codes in ({"l", "d"}, {"a", "d"}):
+            return table.claim(index, "live_or_dead")
+        if any(fate_named(cell) in ("released", "seen") for cell in cells.sample if len(text_of(cell)) > 4):
+            message = "Every return was counted as harvested, but a column that was not used speaks of releasing some."
+            reading.warn("fates_unused", message, table.heading(index))
+    return None
 
 
 def fate_advice(table: Table, role: str, row: int) -> str:

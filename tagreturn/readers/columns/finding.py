@@ -25,6 +25,10 @@ _TOTALS = re.compile(
 _ALL = re.compile(r"(?:all|overall)(?: \w+)?:?", re.I)
 
 
+def _shape(text: str) -> str:
+    return re.sub(r"[^\W\d]", "a", re.sub(r"\d+", "0", text))
+
+
 class TableFinder:
     """Reads one sheet. `delimiter` is None for a workbook's."""
 
@@ -41,6 +45,8 @@ class TableFinder:
         self._seen: set[Cell] = set()
         """Cells of the first anchor that mark a row as data."""
         self._lists_animals = False
+        self._tag_shape: str | None = None
+        """That of the table's first tag, which tells a row that has only its tag from a title."""
 
     def read(self, grid: Grid) -> list[Table]:
         if len(grid.lines):
@@ -127,6 +133,9 @@ class TableFinder:
             if self._titles and table.header.periods:
                 self._open(table.place.line or line, table.header)
             self._titles = []
+            if not begun:
+                tags = (cells[c.index] for c in table.header.columns if c.role == "tag" and c.index < len(cells))
+                self._tag_shape = next((_shape(text_of(tag)) for tag in tags if has_digit(tag)), None)
             if self._lists_animals and self._anchors[0] < len(cells) and has_digit(cells[self._anchors[0]]):
                 self._seen.add(cells[self._anchors[0]])
             return True
@@ -151,6 +160,8 @@ class TableFinder:
             return not is_error(first)
         if re.fullmatch("(?:mean|average|avg|median)[.:]?", first, re.I) and header.periods:
             return True
+        if len(filled) == 1 and _shape(first) == self._tag_shape and len(row) == self._width:
+            return False
         if len(filled) == 1:
             return not has_digit(first) or (" " in first and any(map(str.isalpha, first)))
         if any(map(has_digit, filled)):

@@ -58,14 +58,6 @@ class Gathering:
         if self._runs:
             rows = np.concatenate([np.arange(*run, dtype=np.int32) for run in self._runs])
             blank = Cells(np.zeros(len(rows), np.int8), [""])
-            named = {column.index for column in self.header.columns}
-            for n in (cells.keys() - named) & set(range(len(grid.columns))):
-                if (
-                    grid.columns[n].size > _MOST_LEVELS
-                    and len(rows) >= _SWEEP_ROWS
-                    and is_personal(self.header.names[n])
-                ):
-                    del cells[n]
             regular = {n: grid.columns[n].take(rows) if n < len(grid.columns) else blank for n in cells}
             if len(lines):
                 order = np.argsort(lines := np.concatenate([grid.lines[rows], lines]), kind="stable")

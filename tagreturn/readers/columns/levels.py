@@ -3,16 +3,18 @@
 import re
 from collections.abc import Iterator, Mapping
 
-from tagreturn.readers.tables.cells import Level, squashed
+from tagreturn.readers.tables.cells import Level, number, squashed
 
-_JOINTS = re.compile(r"(?<=[^\W\d_])[ _‐–—-]+(?=\w)|(?<=\d)[ _‐–—-]+(?=[^\W\d_])|(?<=[$€£]) +")
+_JOINTS = re.compile(r"(?<=[^\W\d_])[ _‐–—-]+(?=\w)|(?<=\d)[ _‐–—-]+(?=[^\W\d_])")
 _RARE, _MOST_LEVELS = 0.2, 300
 
 
 def usual_spellings(tags: Mapping[Level, float]) -> dict[Level, Level]:
-    """Each level's commonest spelling, among those that differ from it only in spaces or hyphens."""
+    """Each level's commonest spelling, among those that differ from it only in spaces, hyphens or a currency sign."""
 
     def key(level: Level) -> Level:
+        if isinstance(level, str) and (amount := number(level.strip("$€£ "))) is not None:
+            return amount
         return _JOINTS.sub("", level) if isinstance(level, str) else level
 
     usual: dict[Level, Level] = {}

@@ -58,8 +58,9 @@ _WORDS = {
     "sex": "sex gender sexo sexe",
     "program": "program programme",
     "fish": "fish animal animals individual",
-    "": "of at on in when the were was and or de du prime estimated est assigned model assessment fishing calendar "
-    "external primary conventional dart spaghetti tbar anchor fork carapace standard mm cm inches name yn",
+    "": "what is did you your of at on in when the were was and or de du prime estimated est assigned model "
+    "assessment fishing calendar external primary conventional dart spaghetti tbar anchor fork carapace standard mm "
+    "cm inches name yn",
 }
 _MEANING = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 _WHOLE = {
@@ -73,8 +74,12 @@ _PHRASES = {
     "days_at_large": r"(?:no|n|number)?(?:of)?days(?:at|of|in)?(?:large|liberty|freedom)"
     r"|timeat(?:large|liberty)(?:in)?(?:days|d)",
     "years_at_large": r"(?:years|yrs)at(?:large|liberty)|timeat(?:large|liberty)(?:in)?(?:years|yrs?|y)",
+    "first_tag": r"(?:first|start(?:ing)?|begin(?:ning)?|from|min|low(?:est)?)tag(?:no|num|number|id)?"
+    r"|tags?(?:no|num|number|id)?s?(?:from|start|first|begin|min)",
+    "last_tag": r"(?:last|end(?:ing)?|to|max|high(?:est)?)tag(?:no|num|number|id)?"
+    r"|tags?(?:no|num|number|id)?s?(?:to|end|last|max)",
     "never_recovered": r"(?:no|n|number|tags)?(?:never|not|un)(?:yet)?"
-    r"(?:recov|recap|return|report|seen|caught|resight)[a-z]*",
+    r"(?:recov|recap|return|report|seen|caught|resight)[a-z]*|never|(?:no|n|number|tags)?(?:still)?at(?:large|liberty)",
     "tag_removed": r"(?:was)?(?:the)?tags?(?:was)?(?:removed|cut|cutoff|clipped|takenoff)(?:yn)?",
     "tag_left_on": r"(?:was)?(?:the)?tags?(?:was)?(?:(?:left|still)(?:on|in|attached)?(?:fish)?|intact)(?:yn)?"
     r"|(?:re)?releasedwithtag(?:yn)?",

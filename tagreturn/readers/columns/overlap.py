@@ -56,6 +56,12 @@ class Days:
         """0 where a cell is no time."""
         return cells.array(self._day, np.int32)
 
+    def same_years(self, dates: Cells, years: Cells) -> bool:
+        """Whether the years are those of the dates, by the calendar or by any fishing year."""
+        one, other = self.of(dates), self.of(years)
+        lag = (one - other)[(one > 0) & (other > 0)]
+        return len(lag) > 0 and np.ptp(np.quantile(lag, [0.02, 0.98])) <= 366 and abs(np.median(lag)) < 366
+
     def follows(self, later: Cells, earlier: Cells) -> bool:
         """Whether, in the rows that have both, one is hardly ever before the other, and often after it."""
         one, other = self.of(later), self.of(earlier)

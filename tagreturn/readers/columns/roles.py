@@ -37,14 +37,20 @@ def mostly(cells: Sequence[Cell], test: Callable[[Cell], object]) -> bool:
 
 
 def event_sides(cells: Iterable[Cell], known: bool = False) -> dict[Cell, str | None]:
-    """Whether each cell marks a release or a recovery. R is a recapture beside T or M, or in a `known` column."""
+    """Whether each cell marks a release or a recovery. R is a recapture beside T, M or N, or in a `known` column."""
     words = {cell: squashed(cell) for cell in cells}
-    if set(words.values()) in ({"t", "r"}, {"m", "r"}, *([{"t"}, {"m"}, {"r"}] if known else ())):
+    if set(words.values()) in ({"t", "r"}, {"m", "r"}, {"n", "r"}, *([{"t"}, {"m"}, {"n"}, {"r"}] if known else ())):
         return {cell: "recovery" if word == "r" else "release" for cell, word in words.items()}
-    return {
+    sides = {
         cell: "release" if _RELEASE_WORDS.fullmatch(word) else "recovery" if _RECOVERY_WORDS.fullmatch(word) else None
         for cell, word in words.items()
     }
+    # 'Released' and 'harvested' alone are the fates of returns.
+    if known or any(side and not words[cell].startswith("rel") for cell, side in sides.items()):
+        sides |= {
+            cell: "recovery" for cell, side in sides.items() if not side and fate_named(cell) in ("harvested", "seen")
+        }
+    return sides
 
 
 def give_side(table: Table, side: str) -> None:
@@ -172,7 +178,7 @@ def _role(table: Table, column: Column, reading: Reading) -> str | None:
     role, word = column.role, squashed(column.name)
     if column.mapped:
         return None if role == "ignore" else role
-    if role in ("tag", "id"):
+    if role in ("tag", "id", "first_tag", "last_tag"):
         return role
     cells = table.cells[column.index].sample
     if role in _SIDES and (other := _role_of_side(table, column, cells)):
@@ -185,6 +191,8 @@ def _role(table: Table, column: Column, reading: Reading) -> str | None:
         and counts
         and not table.header.has("tag")
     ):
+        return None
+    if role == "never_recovered" and not table.header.periods:
         return None
     if role == "tag_status":
         return role if any(re.search("remov|cut|left|intact", squashed(cell)) for cell in cells) else None

@@ -39,6 +39,8 @@ def _joined(prefixes: Cells, numbers: Cells) -> Cells:
 def _choose(tables: Sequence[Table]) -> None:
     """A column that is named as a prefix is one unless it spoils the matches. Any other must remove the repeats."""
     main = max(by_signature(table for table in tables), key=lambda parts: sum(map(len, parts)))
+    if len(main) == len(tables):
+        main = [max(main, key=len)]
     named = {table: table.roles.pop("prefix:0").index for table in tables if table.has("prefix:0")}
     choices = [named] if named else []
     for name in sorted(set(_possible(main[0])) if main[0] and not main[0].roles["tag"].mapped else ()):

@@ -4,18 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tagreturn.readers.columns.count_columns import drop_stray_counts
 from tagreturn.readers.columns.date_columns import days_in, find_first_dates, find_second_dates
-from tagreturn.readers.columns.dates import is_year, read_period
+from tagreturn.readers.columns.dates import read_period
 from tagreturn.readers.columns.event_lists import split_events
 from tagreturn.readers.columns.memory import Earlier
-from tagreturn.readers.columns.names import words_in
 from tagreturn.readers.columns.overlap import Days, share_found, tag_codes
+from tagreturn.readers.columns.pairing import pair_times, speaks_of_returns
 from tagreturn.readers.columns.roles import give_side, mostly
+from tagreturn.readers.columns.shorthand import expand_runs, fill_dates_down, join_tags_of_one_fish
 from tagreturn.readers.columns.table import Table, by_signature
 from tagreturn.readers.columns.tag_columns import find_tags
 from tagreturn.readers.columns.titles import side_named
 from tagreturn.readers.reading import Reading, hint
-from tagreturn.readers.tables.cells import number, squashed
+from tagreturn.readers.tables.cells import number
 
 _COMPARED = 500
 
@@ -23,6 +25,7 @@ _COMPARED = 500
 def find_sides(tables: Sequence[Table], reading: Reading, earlier: Earlier | None) -> list[Table]:
     """Afterwards every time has a side: `year` has become `release_year` or `recovery_year`."""
     days = days_in(tables, reading)
+    tables = [expand_runs(table, reading) for table in tables]
     find_tags(tables, earlier.release_days if earlier else None)
     find_first_dates(tables, days)
     whole, tables = tables, []
@@ -30,12 +33,13 @@ def find_sides(tables: Sequence[Table], reading: Reading, earlier: Earlier | Non
         others = [other for other in whole if other and other.signature != table.signature]
         elsewhere = any(other.timed("recovery") or side_named(other) == "recovery" for other in others)
         elsewhere |= bool(earlier and "returns" in earlier.memory.held_elsewhere(table))
-        tables += split_events(table, elsewhere, reading)
+        tables += split_events(table, [t for t in whole if t.signature == table.signature], elsewhere, reading)
     find_second_dates(tables, days, reading)
     for table in tables:
         others_recover = any(t.timed("recovery") for t in tables if t.signature != table.signature)
-        _pair_times(table, days, others_recover or bool(earlier and table.held_before == {"releases"}))
+        pair_times(table, days, others_recover or bool(earlier and "returns" not in table.held_before))
     _give_sides(tables, days, earlier)
+    tables = _without_other_sheets(tables, reading, earlier is not None)
     _settle_the_rest([table for table in tables if table or not _is_bare(table)], reading, earlier)
     by_id = any(t.has("release", "id", "tag") for t in tables if not t.timed("recovery"))
     for table in tables:
@@ -43,7 +47,10 @@ def find_sides(tables: Sequence[Table], reading: Reading, earlier: Earlier | Non
         if unmatched and table.has("release") and mostly(table["release"].sample, read_period):
             table.rename("release", "release_year")
     tables = [table for table in tables if not _is_bare(table)]
-    _drop_stray_counts(tables, earlier is not None)
+    drop_stray_counts(tables, earlier is not None)
+    for table in tables:
+        fill_dates_down(table, days, reading)
+        join_tags_of_one_fish(table)
     return tables
 
 
@@ -51,34 +58,18 @@ def _is_bare(table: Table) -> bool:
     return not (table.timed("release") or table.timed("recovery"))
 
 
-def _pair_times(table: Table, days: Days, others_recover: bool) -> None:
-    """Beside 'release year', a plain 'year' is the year of recovery, and the other way round."""
-    both = table.has("released") and table.has("recovered") and not table.timed("release")
-    if both and table.has("release") and mostly(table["release"].sample, is_year):
-        table.rename("release", "release_year")
-    if table.has("days_at_large", "years_at_large") and not table.timed("release") and table.has("date", "year"):
-        # A list of returns gives the time at large on every row, and its date is that of the return.
-        at_large = table["days_at_large" if table.has("days_at_large") else "years_at_large"]
-        give_side(table, "recovery" if table and at_large.filled.mean() > 0.8 else "release")
-    for unit in ("date", "year"):
-        if table.has(unit) and table.has(f"recovery_{unit}") and not table.timed("release"):
-            # A date that is not before the return's is when it was reported or entered.
-            if not (table.has("tag") and days.follows(table[unit], table[f"recovery_{unit}"])):
-                give_side(table, "release")
-        elif table.has(unit) and table.has(f"release_{unit}") and not (table.timed("recovery") or others_recover):
-            give_side(table, "recovery")
-    for side, other in (("release", "recovery"), ("recovery", "release")):
-        if table.timed(side) and not table.timed(other):
-            for unit in (
-                "month",
-                "day",
-                "season",
-                *(["year"] if table.has(f"{side}_date") and table.has("month") else []),
-            ):
-                table.rename(unit, f"{side}_{unit}")
-    unpaired = not (table.timed("recovery") or table.has("release_date") or others_recover)
-    if table.timed("release") and unpaired and table.has("recovered", "fate"):
-        table.rename("date", "recovery_date")
+def _without_other_sheets(tables: Sequence[Table], reading: Reading, adds_to_study: bool) -> list[Table]:
+    """A workbook of tag records may also hold a summary, or a list of trips."""
+    tagged = [table for table in tables if table.has("tag") and table.place.sheet]
+    whole = all(any(table.timed(side) for table in tagged) for side in ("release", "recovery"))
+    others = [
+        t
+        for t in tables
+        if (whole or (adds_to_study and tagged)) and t.place.sheet and _is_bare(t) and not t.has("tag")
+    ]
+    for table in others:
+        reading.warn("table_skipped", "A table with no tag numbers was not read.", table.place)
+    return [table for table in tables if table not in others]
 
 
 def _give_sides(tables: Sequence[Table], days: Days, earlier: Earlier | None) -> None:
@@ -100,8 +91,7 @@ def _give_sides(tables: Sequence[Table], days: Days, earlier: Earlier | None) ->
         for part in filter(_is_bare, parts) if len(held) == 1 and elsewhere - held else ():
             give_side(part, "release" if "releases" in held else "recovery")
         for part in filter(_is_bare, parts) if "releases" in elsewhere and not held else ():
-            when = part.roles[role].name if (role := _time_role(part)) else ""
-            if part.has("fate") or "caught" in words_in(when):
+            if (role := _time_role(part)) and speaks_of_returns(part, role):
                 give_side(part, "recovery")
 
 
@@ -194,42 +184,3 @@ def _tags_in(table: Table) -> float:
     return (
         float(table["count"].array(lambda cell: number(cell) or 0, float).sum()) if table.has("count") else len(table)
     )
-
-
-def _drop_stray_counts(tables: Sequence[Table], lists_tags: bool) -> None:
-    """In a list of tags, a column such as 'Number' or 'No. tagged' does not count animals."""
-    counts = [(table, role) for table in tables for role in ("count", "released") if table.has(role)]
-    recoveries = [table for table in tables if table.timed("recovery")]
-    if not (counts and (recoveries or lists_tags) and all(table.has("tag") for table in tables)):
-        return
-    if any(table.roles[role].mapped for table, role in counts):
-        return
-    one_or_two = all(number(cell) in (1, 2) for table, role in counts for cell in table[role].sample)
-    one_each = all(not table.has("count", "recovered") or table.timed("release") for table in recoveries)
-    dated = all(table.has("release_date") for table in tables if table.timed("release"))
-    # Batches that share a code come back many times each.
-    distinct = all(4 * table["tag"].size >= 3 * len(table) for table in recoveries)
-    if distinct and (one_or_two or (one_each and dated and all(role == "count" for _, role in counts))):
-        for table, role in counts:
-            table.refuse(role)
-
-
-def lists_tags(table: Table) -> bool:
-    """Whether a table of releases has a row for each tag, and not counts of them."""
-    if counts := list(filter(table.has, ("released", "count"))):
-        ones = all(number(cell) == 1 for role in counts for cell in table[role].values)
-        return table.has("tag") and ones and not table.has("harvested")
-    if table.has("tag") or (table.has("release_date") and table.timed("recovery")):
-        return True
-    return table.has("recovery_year") and not table.has("recovered") and not table["recovery_year"].filled.all()
-
-
-def find_released_alive(table: Table, also_releases: bool) -> None:
-    """Beside 'harvested', a column headed 'released' counts animals that were let go again."""
-    if table.has("harvested") and not table.has("alive"):
-        for column in table.header.columns:
-            chosen = table.has("released") and table.roles["released"].index == column.index
-            if column.role == "released" and "rel" in squashed(column.name) and not (chosen and also_releases):
-                table.roles["alive"] = column
-                if chosen:
-                    del table.roles["released"]

@@ -1,7 +1,7 @@
 """A header, the cells under it, and the role of each column."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -93,6 +93,13 @@ class Table:
     def add_role(self, index: int, role: str) -> None:
         self.roles[role], self.rivals[role] = Column(index, self.header.names[index], role, FOUND), []
 
+    def column_like(self, other: "Table", index: int) -> int | None:
+        """The column that is the same as one of another part of this list."""
+        if self.header.names == other.header.names:
+            return index if index in self.cells else None
+        name = squashed(other.header.names[index])
+        return next((n for n in self.cells if name and squashed(self.header.names[n]) == name), None)
+
     def rename(self, old: str, new: str) -> None:
         if self.has(old) and not self.has(new):
             self.roles[new] = self.roles.pop(old)
@@ -166,6 +173,17 @@ class Table:
                     f"Columns {best.index + 1} and {tied[0] + 1} could each be '{role.removeprefix('group:')}'. "
                     "To use the first, {}; to use the second, {}".format(*choices)
                 )
+
+
+def share_roles(tables: Iterable[Table], roles: Sequence[str]) -> None:
+    """One part of a list may be too short to show what a column is. An earlier role outranks a later one."""
+    for parts in by_signature(tables):
+        for role in reversed(roles):
+            for shown in [table for table in parts if table.has(role)][:1]:
+                for table in (table for table in parts if not table.has(role)):
+                    index = table.column_like(shown, shown.roles[role].index)
+                    if index is not None and not any(c.index == index and c.mapped for c in table.header.columns):
+                        table.claim(index, role)
 
 
 def by_signature(tables: Iterable[Table]) -> list[list[Table]]:

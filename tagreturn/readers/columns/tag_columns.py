@@ -89,7 +89,12 @@ def could_be_tag(cell: Cell) -> bool:
 
 
 def _candidates(table: Table) -> Iterator[_Candidate]:
-    named = [c for role in ("tag", "id", "count", "release") if table.has(role) for c in (table.roles[role], *table.rivals[role])]
+    named = [
+        c
+        for role in ("tag", "id", "count", "release")
+        if table.has(role)
+        for c in (table.roles[role], *table.rivals[role])
+    ]
     spare = (n for n in table.spare_columns() if all(n != column.index for column in table.header.columns))
     unnamed = [Column(n, table.header.names[n], "", FOUND) for n in spare if not is_personal(table.header.names[n])]
     for column in (*named, *unnamed):

@@ -2,22 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 from estimation.spec.study import Fate
+from tagreturn.readers.columns.count_columns import find_released_alive
 from tagreturn.readers.columns.dates import is_year
 from tagreturn.readers.columns.fates import outcomes, refuse_fate
-from tagreturn.readers.columns.names import is_personal
 from tagreturn.readers.columns.roles import UNITS, spare_counts
-from tagreturn.readers.columns.sides import find_released_alive
 from tagreturn.readers.columns.table import Table
 from tagreturn.readers.columns.times import Times, When
 from tagreturn.readers.columns.values import Traits, Values, spell_alike
-from tagreturn.readers.counts.twins import check_no_blank_twins
+from tagreturn.readers.counts.twins import check_no_blank_twins, check_no_hidden_group
 from tagreturn.readers.reading import hint, printable
 from tagreturn.readers.result import Reason
 from tagreturn.readers.study.draft import Batch, Draft
 from tagreturn.readers.study.tally import Days
-from tagreturn.readers.tables.cells import Level, is_missing, text_of, whole_number
+from tagreturn.readers.tables.cells import Level, is_missing, level, text_of, whole_number
 
 _IDS = ("release", "tag", "id")
 _COUNTS = ("released", "recovered", "count", "harvested", "alive")
@@ -73,6 +73,13 @@ class _Long:
         self.values, self.times = Values(tables, draft.reading), Times(tables, draft.calendar)
         self.one_a_row = False
         """Whether the releases list single fish."""
+        self.shared: list[str] = []
+        """The ages and groups that a recovery names its release by, beside any id."""
+
+    def _links(self, table: Table, id_role: str) -> list[object]:
+        return list(
+            zip(_keys(table, id_role), *(table[r].map(partial(level, group=r[6:])) for r in self.shared), strict=True)
+        )
 
     def _batches(self, table: Table, id_role: str | None) -> list[Batch | None]:
         times, traits = self.times.sound(table, "release"), self.values.sound_traits(table)
@@ -122,15 +129,16 @@ class _Long:
                 self.reading.fault(table.at(n, "released"), "No row of this release gives the number tagged")
         self.reading.stop_if_faulty()
         check_no_blank_twins(draft)
-        _check_no_hidden_group(table, batches)
+        check_no_hidden_group(table, batches)
         self._recover(table, batches, days, range(len(table)))
 
     def read_apart(self, releases: Sequence[Table], recoveries: Sequence[Table]) -> None:
         # A column headed 'id' or 'tag' may number the rows, so it yields to a release year.
         by_id = all(map(_id_role, [*releases, *recoveries]))
         by_id = by_id and all(table.has("release") or not table.timed("release") for table in recoveries)
-        if not by_id:
-            _pool_what_recoveries_lack(releases, recoveries, self.draft)
+        roles = sorted({role for table in (*releases, *recoveries) for role in self.values.trait_roles(table)})
+        roles = [role for role in roles if not by_id or any(_varies_within_ids(table, role) for table in releases)]
+        self.shared = _pool_what_recoveries_lack(roles, releases, recoveries, self.draft)
         timed = all(table.timed("release") for table in recoveries)
         known: dict[object, list[Batch]] = defaultdict(list)
         unwanted: set[object] = set()
@@ -139,12 +147,16 @@ class _Long:
         self.reading.stop_if_faulty()
         for table in recoveries:
             link = _id_role(table) if by_id else None
-            table.use([link] if link else (*_TIMES, *self.values.trait_roles(table)))
-            for role in table.groups if link else ():
+            table.use([link, *self.shared] if link else (*_TIMES, *self.values.trait_roles(table)))
+            for role in set(table.groups) - set(self.shared):
                 del table.roles[role]
             keys: Sequence[object]
             keys = (
-                _keys(table, link) if link else self._batches(table, None) if timed else self.values.sound_traits(table)
+                self._links(table, link)
+                if link
+                else self._batches(table, None)
+                if timed
+                else self.values.sound_traits(table)
             )
             rows = []
             for n, key in enumerate(keys):
@@ -157,7 +169,7 @@ class _Long:
                     raise table.at(n).error(message)
                 if len(known.get(key, ())) > 1:
                     raise table.at(n, link).error(
-                        "Several releases that differ in time, age or groups have this id. Give each its own"
+                        "Several releases that were made in different periods have this id. Give each its own"
                         if link
                         else "No column gives the release that each recovery belongs to"
                         + table.offer("release_year", (i for i in spare_counts(table) if is_year(table.cells[i][n])))
@@ -180,7 +192,7 @@ class _Long:
                 raise _no_count(table, "tagged", "released")
             self.one_a_row, rows = True, self._single_tags(table, rows, "untagged")
         batches, days = self._batches(table, id_role), self._release_days(table)
-        ids = _keys(table, id_role) if id_role else None
+        ids = self._links(table, id_role) if id_role else None
         written = list(zip(*table.cells.values(), strict=True)) if role else []
         seen = set()
         for n in rows:
@@ -276,30 +288,21 @@ class _Long:
         return sorted(first.values())
 
 
-def _check_no_hidden_group(table: Table, batches: list[Batch | None]) -> None:
-    """Rows that differ only in an unknown column may be two releases of one size, or two parts of one."""
-    if not table.has("recovered", "count", "harvested"):
-        return
-    spare = [n for n in table.spare_columns() if not is_personal(table.header.names[n])]
-    ignored = [table.cells[column.index] for column in table.header.columns if column.role == "ignore"]
-    known = ignored + [table[role] for role in table.roles if role not in ("recovered", "count", "harvested", "alive")]
-    keys = list(zip(batches, *known, strict=True))
-    for index in spare if len(set(keys)) < len(keys) else ():
-        cells = table.cells[index]
-        if cells.size < len(cells) and len(set(zip(keys, cells, strict=True))) > len(set(keys)):
-            choices = (hint("columns", table.assignment(role, index)) for role in ("group", "component", "ignore"))
-            raise table.heading(index).error(
-                "Some rows differ only in this column. If it tells releases apart, {}; if fleets, {}; if neither, "
-                "{}".format(*choices)
-            )
+def _varies_within_ids(table: Table, role: str) -> bool:
+    ids = _keys(table, _id_role(table) or "")
+    return table.has(role) and len(set(zip(ids, table[role].map(level), strict=True))) > len(set(ids))
 
 
-def _pool_what_recoveries_lack(releases: Sequence[Table], recoveries: Sequence[Table], draft: Draft) -> None:
+def _pool_what_recoveries_lack(
+    roles: Sequence[str], releases: Sequence[Table], recoveries: Sequence[Table], draft: Draft
+) -> list[str]:
+    """Returns the roles that are left."""
     tables = [*releases, *recoveries]
-    for role in sorted({role for table in tables for role in ("age", "length", *table.groups) if table.has(role)}):
-        if not all(table.has(role) for table in tables):
-            if role != "length" and any(table.has(role) for table in releases):
-                message = f"The recoveries give no {role.removeprefix('group:')}, so the releases were pooled over it."
-                draft.reading.warn("releases_pooled", message)
-            for table in tables:
-                table.roles.pop(role, None)
+    shared = [role for role in roles if all(table.has(role) for table in tables)]
+    for role in (role for role in roles if role not in shared):
+        if any(table.has(role) for table in releases):
+            message = f"The recoveries give no {role.removeprefix('group:')}, so the releases were pooled over it."
+            draft.reading.warn("releases_pooled", message)
+        for table in tables:
+            table.roles.pop(role, None)
+    return shared

@@ -62,21 +62,24 @@ def _rows(table: Table, values: Values, times: Times) -> list[MatrixRow]:
         elif when:
             label = level(table["release"][n]) if table.has("release") else None
             batch = Batch(when.time, *traits[n], label)
-            age = table["age"][n] if table.has("age") and values.options.age_classes else ""
-            rows.append(MatrixRow(table, n, batch, fate if table.has("fate") else None, components[n], age, when.day))
+            exact = ("age", "length") if values.options.age_classes else ("length",)
+            measures = tuple(table[role][n] for role in exact if table.has(role))
+            rows.append(
+                MatrixRow(table, n, batch, fate if table.has("fate") else None, components[n], measures, when.day)
+            )
     return rows
 
 
 def _release_from_sums(rows: list[MatrixRow], values: Values, draft: Draft) -> None:
     """An m-array ends with the tags that never came back, so a release is the sum of its rows."""
-    never: dict[tuple[Batch, Cell], set[float]] = {}
+    never: dict[tuple[Batch, object], set[float]] = {}
     for row in rows:
         table, place = row.table, row.table.at(row.n, "never_recovered")
         if not is_missing(cell := table["never_recovered"][row.n]):
-            never.setdefault((row.batch, row.exact_age), set()).add(values.count(table, cell, place))
+            never.setdefault((row.batch, row.measures), set()).add(values.count(table, cell, place))
     left = dict(never)
     for row in rows:
-        table, key = row.table, (row.batch, row.exact_age)
+        table, key = row.table, (row.batch, row.measures)
         cells = [table.cells[period.index][row.n] for period in table.header.periods]
         back, place = sum(max(values.number(table, cell) or 0, 0) for cell in cells), table.at(row.n, "never_recovered")
         if len(never.get(key, ())) != 1 and (back or key in never):
@@ -86,9 +89,9 @@ def _release_from_sums(rows: list[MatrixRow], values: Values, draft: Draft) -> N
 
 def _release(rows: list[MatrixRow], values: Values, draft: Draft) -> None:
     """A release that has a row for each fate or fleet is still one release."""
-    first: dict[tuple[Batch, Cell], tuple[MatrixRow, float]] = {}
+    first: dict[tuple[Batch, object], tuple[MatrixRow, float]] = {}
     for row in rows:
-        table, key = row.table, (row.batch, row.exact_age)
+        table, key = row.table, (row.batch, row.measures)
         if not table.has("released") or (key in first and is_missing(table["released"][row.n])):
             continue
         place = table.at(row.n, "released")
@@ -102,8 +105,14 @@ def _release(rows: list[MatrixRow], values: Values, draft: Draft) -> None:
         elif count != first[key][1]:
             other = first[key][0].table.at(first[key][0].n)
             draft.reading.fault(place, f"This release has {count:.10g} tags here, but {first[key][1]:.10g} at {other}")
-    summed = [row for row in rows if row.table.has("never_recovered") and (row.batch, row.exact_age) not in first]
+    summed = [row for row in rows if row.table.has("never_recovered") and (row.batch, row.measures) not in first]
     _release_from_sums(summed, values, draft)
+    for row, count in first.values() if len(first) == len(rows) else ():
+        if row.table.has("never_recovered"):
+            columns = (row.table["never_recovered"], *(row.table.cells[p.index] for p in row.table.header.periods))
+            if abs(sum(max(values.number(row.table, cells[row.n]) or 0, 0) for cells in columns) - count) > 0.5:
+                message = "A row does not add up to its number tagged, which was used. Check it."
+                draft.reading.warn("totals_differ", message, row.table.at(row.n))
     for row in rows:
         if row.batch not in draft.releases:
             offer = "" if row.table.has("released") else row.table.offer("released", spare_counts(row.table))

@@ -30,13 +30,13 @@ class MatrixRow:
     batch: Batch
     fate: Fate | None
     component: Level | None
-    exact_age: Cell
-    """Tells apart rows that `age_classes` will add up."""
+    measures: tuple[Cell, ...]
+    """The age and length as written. They tell apart rows that will be added up."""
     day: int
 
     @property
     def key(self) -> tuple[object, ...]:
-        return self.batch, self.exact_age, self.fate, self.component
+        return self.batch, self.measures, self.fate, self.component
 
 
 def _adds_up_rows(table: Table, cells: Cells) -> bool:

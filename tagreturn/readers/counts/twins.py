@@ -1,5 +1,8 @@
 """Guards tables that repeat a release's number tagged on several rows."""
 
+from tagreturn.readers.columns.names import is_personal
+from tagreturn.readers.columns.table import Table
+from tagreturn.readers.reading import hint
 from tagreturn.readers.study.draft import Batch, Draft
 from tagreturn.readers.tables.cells import Level
 
@@ -20,6 +23,24 @@ def check_no_blank_twins(draft: Draft) -> None:
                     f"This row has no {name}, but the same time and number tagged as {draft.releases[twin].place}. If "
                     f"they are one release, fill in the {name}; if they are two, give each its own release id"
                 )
+
+
+def check_no_hidden_group(table: Table, batches: list[Batch | None]) -> None:
+    """Rows that differ only in an unknown column may be two releases of one size, or two parts of one."""
+    if not table.has("recovered", "count", "harvested"):
+        return
+    spare = [n for n in table.spare_columns() if not is_personal(table.header.names[n])]
+    ignored = [table.cells[column.index] for column in table.header.columns if column.role == "ignore"]
+    known = ignored + [table[role] for role in table.roles if role not in ("recovered", "count", "harvested", "alive")]
+    keys = list(zip(batches, *known, strict=True))
+    for index in spare if len(set(keys)) < len(keys) else ():
+        cells = table.cells[index]
+        if cells.size < len(cells) and len(set(zip(keys, cells, strict=True))) > len(set(keys)):
+            choices = (hint("columns", table.assignment(role, index)) for role in ("group", "component", "ignore"))
+            raise table.heading(index).error(
+                "Some rows differ only in this column. If it tells releases apart, {}; if fleets, {}; if neither, "
+                "{}".format(*choices)
+            )
 
 
 def _known(batch: Batch) -> set[tuple[str, Level]]:

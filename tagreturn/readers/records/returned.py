@@ -11,13 +11,14 @@ from tagreturn.readers.columns.overlap import tag_codes
 from tagreturn.readers.columns.table import Table, by_signature
 from tagreturn.readers.options import ImportOptions
 from tagreturn.readers.reading import hint
-from tagreturn.readers.tables.cells import Cell, is_missing, squashed, yes_or_no
+from tagreturn.readers.tables.cells import Cell, is_missing, number, squashed, yes_or_no
 from tagreturn.readers.tables.coded import Cells
 
 RETURN_TIMES = ("recovery_date", "recovery_year", "days_at_large", "years_at_large")
-# Databases and spreadsheets write an empty date as their day zero.
+# Databases and spreadsheets write an empty date as their first or last day.
 _NO_RETURN = re.compile(
-    r"no?|f(?:alse)?|(?:not|never|no)(?:yet)?re[ct]\w*|(?:still)?at(?:large|liberty)|0+|(?:19000100|18991230)0*"
+    r"no?|f(?:alse)?|(?:not|never|no)(?:yet)?re[ct]\w*|(?:still)?at(?:large|liberty)"
+    r"|0+|9999|(?:1900010[01]|1899123[01]|99991231|0?10?11900|0?10+1900|123[01]1899|3[01]121899)0*"
 )
 _MOSTLY_BACK, _NEARLY_ALL_BACK, _ENOUGH_ROWS = 0.8, 0.85, 10
 
@@ -30,11 +31,13 @@ def has_time(cells: Cells) -> Bools:
 
 
 def came_back(table: Table, options: ImportOptions) -> Bools:
-    """A fate or a tick with no date is a return all the same, and must be accounted for."""
+    """A fate, a tick or an angler with no date is a return all the same, and must be accounted for."""
     lead = next(filter(table.has, RETURN_TIMES))
     cells = table[lead]
     # Where other rows are empty, 0 days at large is a return on the day of release.
     back = cells.filled.copy() if lead.endswith("at_large") and not cells.filled.all() else has_time(cells)
+    if lead.endswith("at_large"):
+        back &= ~cells.where(lambda cell: (number(cell) or 0) < 0 or number(cell) in (9999, 99999))
     if lead == "recovery_date" and table.has("recovery_year"):
         back |= has_time(table["recovery_year"])
     if table.has("fate"):
@@ -43,10 +46,26 @@ def came_back(table: Table, options: ImportOptions) -> Bools:
         # 'Released' on most rows without a date speaks of the tagging.
         rare = 5 * (stated & ~back).sum() < (~back).sum()
         back |= stated if rare else stated & fates.where(lambda fate: fate == "harvested")
+    if table.has("harvested"):
+        back |= table["harvested"].where(yes_or_no)
+    back |= _has_details(table, back)
     if table.has("recovered") and (ticked := table["recovered"].where(yes_or_no)).any():
         # Beside 'Recaptured: no', a date is the last on which the tag could have been seen.
         back = ticked | (back & ~table["recovered"].where(lambda cell: yes_or_no(cell) is False))
     return back
+
+
+def _has_details(table: Table, dated: Bools) -> Bools:
+    """Rows with what only a return has: a length at recapture, say, or an angler."""
+    roles = filter(table.has, ("recovery_length", "recovery_area", "component"))
+    anglers = (n for n in table.cells if re.search("angler|fisherm|caughtby", squashed(table.header.names[n])))
+    found = np.zeros(len(table), bool)
+    for index in (*(table.roles[role].index for role in roles), *anglers) if dated.any() and not dated.all() else ():
+        cells = table.cells[index]
+        filled = cells.filled & ~cells.where(lambda cell: number(cell) == 0) if cells.size < 2000 else cells.filled
+        if filled[dated].mean() >= 0.5 and filled[~dated].mean() < 0.3:
+            found |= filled
+    return found
 
 
 def lists_of_releases(tables: Sequence[Table], options: ImportOptions, adds_to_study: bool) -> list[Table]:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from tagreturn.readers.columns.calendar import Calendar
-from tagreturn.readers.columns.fates import FATE_ROLES, TAG_ROLES, fate_advice, outcomes
+from tagreturn.readers.columns.fates import FATE_ROLES, TAG_ROLES, fate_advice, find_survival, outcomes
 from tagreturn.readers.columns.roles import UNITS, is_flag, mostly, spare_counts
-from tagreturn.readers.columns.table import Table, by_signature
+from tagreturn.readers.columns.table import Table, by_signature, share_roles
 from tagreturn.readers.columns.tag_columns import ReleaseDays, could_be_tag
 from tagreturn.readers.reading import Reading, hint
 from tagreturn.readers.records.events import Events
@@ -16,7 +16,7 @@ from tagreturn.readers.records.returned import RETURN_TIMES, came_back
 from tagreturn.readers.records.rows import Rows
 from tagreturn.readers.records.traits import drop_free_text, drop_traits_known_on_return
 from tagreturn.readers.result import Reason
-from tagreturn.readers.tables.cells import text_of
+from tagreturn.readers.tables.cells import fate_named, text_of, yes_or_no
 
 _ENOUGH_ROWS = 20
 _RELEASE = (*(f"release_{unit}" for unit in UNITS), "age", "length")
@@ -41,6 +41,10 @@ def read_tags(
     tables: Sequence[Table], releases: Sequence[Table], calendar: Calendar, stored: ReleaseDays | None
 ) -> tuple[Events, Links]:
     reading = calendar.reading
+    returns = [table for table in tables if table not in releases]
+    for table in returns:
+        find_survival(table, reading)
+    share_roles(returns, ("dead", "live_or_dead"))
     for table in tables:
         _choose_columns(table, table in releases, reading)
     _check_tags(tables, releases)
@@ -49,9 +53,11 @@ def read_tags(
     if drop_traits_known_on_return(releases, events, links, reading):
         links = link(events := rows.events(), reading.options)
     for parts in by_signature(releases):
-        _check_releases(parts, events, links)
+        _check_releases(parts, events, links, reading)
     for table in tables:
         _advise(table, events, reading)
+        if not table.timed("recovery") and stored is None:
+            _warn_of_missing_returns(table, events, links, reading)
     return events, links
 
 
@@ -64,18 +70,27 @@ def _choose_columns(table: Table, lists_releases: bool, reading: Reading) -> Non
         table.use(_RELEASE, "releases")
     if not table.timed("recovery"):
         return
-    for role in ("recovery_length", "recovery_area"):
-        table.rivals[role] = []
+    if lists_releases and table.has("component") and not table.roles["component"].mapped:
+        # The gear of a tag that is still at large is the one that caught it for tagging.
+        at_large = ~came_back(table, reading.options)
+        columns = [table.roles["component"], *table.rivals.get("component", ())]
+        columns = [c for c in columns if 2 * table.cells[c.index].filled[at_large].sum() <= at_large.sum()]
+        table.refuse("component")
+        if columns:
+            table.roles["component"], *table.rivals["component"] = columns
+    if lists_releases and table.outcome == "released":
+        table.outcome = None
     if not lists_releases:
         for role in ("length", *_PLACES):
             if table.has(role) and not table.timed("release"):
                 table.rename(role, "recovery_length" if role == "length" else "recovery_area")
         for role in ("age", "length", *table.groups):
             table.roles.pop(role, None)
-        table.rivals |= {"recovery_length": [], "recovery_area": []}
         table.use(_RELEASE if table.has("days_at_large", "years_at_large") else ())
+    table.rivals |= {"recovery_length": [], "recovery_area": []}
     table.use((*_RETURN, *table.named("later_date"), *table.named("later_fate")))
-    table.holds |= {"sightings" if table.outcome == "seen" else "returns"}
+    table.holds |= {"sightings"} if table.outcome == "seen" else set()
+    table.holds |= {"returns"} if table.outcome != "seen" or table.has(*FATE_ROLES) else set()
 
 
 def _check_tags(tables: Sequence[Table], releases: Sequence[Table]) -> None:
@@ -92,7 +107,7 @@ def _check_tags(tables: Sequence[Table], releases: Sequence[Table]) -> None:
             raise table.place.error("No column gives the tag number" + table.offer("tag", spare))
 
 
-def _check_releases(parts: Sequence[Table], events: Events, links: Links) -> None:
+def _check_releases(parts: Sequence[Table], events: Events, links: Links, reading: Reading) -> None:
     """When most rows fail in one way, it is the column that is misread."""
     table, here = parts[0], events.source.where({part.place.at(None) for part in parts}.__contains__)
     own = here & events.kind.where("released".__eq__) & ~links.have("filtered")
@@ -102,6 +117,11 @@ def _check_releases(parts: Sequence[Table], events: Events, links: Links) -> Non
         if reason == "duplicate":
             failed &= (events.source.codes[links.partner] == events.source.codes) & (not table.timed("recovery"))
         rows = own.sum() if reason == "untagged" else (own & ~links.have("untagged")).sum()
+        if reason == "duplicate" and rows >= _ENOUGH_ROWS and 5 * failed.sum() > rows:
+            reading.advice[reason] = (
+                "If the numbers start again in each series, name the two columns that make a tag in the option "
+                "'columns', with + between them"
+            )
         most = reason != "untagged" and rows >= _ENOUGH_ROWS and 2 * failed.sum() > rows
         if most or failed.sum() == rows > 1:
             role = next(filter(table.has, ("release_date", "release_year"))) if "date" in reason else "tag"
@@ -125,6 +145,29 @@ def _advise(table: Table, events: Events, reading: Reading) -> None:
             codes = table[role].codes[unknown]
             commonest = unknown[codes == np.bincount(codes).argmax()][0]
             reading.advice.setdefault("unknown_fate", fate_advice(table, role, commonest))
+
+
+def _warn_of_missing_returns(table: Table, events: Events, links: Links, reading: Reading) -> None:
+    """A list of releases may mark the tags that came back."""
+    marked = np.zeros(len(table), bool)
+    for role in filter(table.has, ("recovered", "harvested", "fate")):
+        marked |= (
+            table[role].where(lambda cell: fate_named(cell) == "harvested")
+            if role == "fate"
+            else table[role].where(yes_or_no)
+        )
+    if not marked.any():
+        return
+    own = np.flatnonzero(events.source.where(table.place.at(None).__eq__) & events.kind.where("released".__eq__))
+    reported = links.animal[~events.kind.where("released".__eq__)]
+    rows = own[np.isin(events.line[own], table.lines[marked]) & (links.reason[own] == 0)]
+    if len(missing := rows[~np.isin(links.animal[rows], reported)]):
+        message = (
+            f"{len(missing):,} of the releases are marked as recaptured or dead, but have no return, and count as "
+            "still at large. If they came back, F will be too low; if they died at tagging, leave them out with the "
+            "option 'where'."
+        )
+        reading.warn("returns_missing", message, events.place(missing[0]))
 
 
 def _warn_of_errors(table: Table, role: str, reading: Reading) -> None:

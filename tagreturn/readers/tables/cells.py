@@ -155,7 +155,7 @@ def fate_named(cell: Cell, sightings: bool = False) -> Outcome | None:
 
 def yes_or_no(cell: Cell) -> bool | None:
     word = squashed(cell) if not is_missing(cell) else ""
-    return True if word in ("y", "yes", "true", "t", "1") else False if word in _NO else None
+    return True if word in ("y", "yes", "true", "t", "1", "x") else False if word in _NO else None
 
 
 _NO = ("n", "no", "false", "f", "0")

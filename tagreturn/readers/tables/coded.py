@@ -166,7 +166,7 @@ class Cells(Coded[Cell]):
     def common_dates(self) -> Bools:
         """Of the distinct cells: which are dates in figures that stand on several rows."""
         dated = np.asarray(pc.match_substring_regex(self.texts, r"^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}$"))
-        return dated & (np.bincount(self.codes, minlength=self.size) > 2)
+        return np.where(np.bincount(self.codes, minlength=self.size) > 2, dated, False)
 
     def error_rows(self) -> list[int]:
         """The first row of each kind of spreadsheet error."""
