@@ -50,6 +50,7 @@ class Revision:
         self.before, self.linked = before, Linked(after, options.of_study(state, end))
         self.after = self.linked.records
         self.counts.add(self.linked.counts())
+        self.totals = state.records - totals_of(before) + totals_of(self.after)
         self.earlier_outcome = np.full(len(after), -1, np.int8)
         """For each record of `after`; −1 for a new one."""
         stays = np.isin(before.number, after.number)
@@ -66,9 +67,7 @@ class Revision:
 
     def stored(self, state: LedgerState, most: int) -> tuple[LedgerState, list[Block]]:
         """`state` with the new totals and codes, and the blocks that differ."""
-        totals = state.records
-        totals.subtract(totals_of(self.before))
-        totals.update(totals_of(self.after))
+        totals = self.totals
         if totals.total() > state.records.total():
             check_room(totals.total(), most)
         if not totals["released", None]:

@@ -78,6 +78,7 @@ class Upload:
             return unchanged(ledger, latest, state, reading.warnings(), **facts, set_aside=_listed(reading))
         revision = Revision(ledger, before, merge.records, end)
         _account(revision, reading)
+        advice.on_late_records(revision.totals, end, reading)
         advice.on_upload(ledger.state, revision, merge, self.tables, reading)
         facts["set_aside"] = _listed(reading)
         return planned(ledger, latest, state, revision, self.settings, reading.warnings(), **facts)
