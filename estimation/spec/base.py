@@ -180,8 +180,12 @@ class Document(Spec):
     @cached_property
     def digest(self) -> str:
         """SHA-256 of the RFC 8785 form. Defaults are left out, so new optional fields change no digest."""
+        return self.digest_with(self._written())
+
+    def digest_with(self, written: Mapping[str, bytes]) -> str:
+        """The digest that it would have with these fields, which are given in their RFC 8785 form."""
+        written = dict(written)
         with without_collecting():
-            written = self._written()
             content = self.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=set(written))
             for name, value in {"format": self.format, **content}.items():
                 written[name] = canonical(value)
