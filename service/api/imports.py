@@ -48,7 +48,8 @@ def import_study(
     require(caller, "write")
     first = starting.read(sent.files(query), query.options(), context.settings)
     stored = change.store(StoredStudy, lambda db: starting.store(db, caller.agency, first))
-    response = Response(f"{stored.model_dump_json()[:-1]},{first.imported[1:]}", 201, media_type="application/json")
+    answer = f'{stored.model_dump_json()[:-1]},"study":{first.study.content},{first.report}}}'
+    response = Response(answer, 201, media_type="application/json")
     created(response, "studies", stored)
     return response
 

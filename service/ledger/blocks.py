@@ -36,6 +36,7 @@ _ENTRY = np.dtype(
 # numpy copies plain bytes many times faster than fields.
 _RAW = np.dtype((np.void, _ENTRY.itemsize))
 _HEAD = struct.Struct("<II")
+_BLOCKS_AT_ONCE = 2048
 _CODEC = pa.Codec("zstd", 1)
 
 
@@ -114,9 +115,14 @@ class Entries(NamedTuple):
     def blocks(self, codes: Codes) -> Iterator[Block]:
         numbers = blocks_of(self.fields["key"])
         order = np.argsort(numbers, kind="stable")
-        (fields, tags), numbers = self.take(order), numbers[order]
+        # Some at a time, so that a million are never held twice.
+        for rows in np.split(order, np.searchsorted(numbers[order], range(0, 2**15, _BLOCKS_AT_ONCE))):
+            yield from self.take(rows)._sorted_blocks(numbers[rows], codes) if len(rows) else ()
+
+    def _sorted_blocks(self, numbers: Ints, codes: Codes) -> Iterator[Block]:
+        fields, (edges, text) = self.fields, bytes_of(self.tags)
         uncounted = codes.decode("outcome", fields["outcome"]).where(bool) & (fields["under_second_tag"] == 0)
-        so_far, rows, (edges, text) = np.append(0, uncounted.cumsum()), fields.view(_RAW), bytes_of(tags)
+        so_far, rows = np.append(0, uncounted.cumsum()), fields.view(_RAW)
         for start, stop in pairwise(np.flatnonzero(np.diff(numbers, prepend=-1, append=-1)).tolist()):
             unpacked = rows[start:stop].tobytes() + text[edges[2 * start] : edges[2 * stop]].tobytes()
             content = _HEAD.pack(stop - start, len(unpacked)) + _CODEC.compress(unpacked, asbytes=True)

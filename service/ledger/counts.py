@@ -1,30 +1,77 @@
-"""A ledger's counts as bytes: a line of JSON that lists the cells, then their days and tags as 32-bit numbers."""
+"""A ledger's counts, as columns. The readers' own form has an object for each pair of days, and so is slow to load.
+
+They are stored as a line of JSON that lists the cells, then the keys as 64-bit numbers and the tags as 32-bit ones.
+"""
 
 import json
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
+from estimation.arrays import Ints
 from tagreturn.readers.records.counting import Cell, Counts
 from tagreturn.readers.study.draft import Batch
+from tagreturn.readers.tables.coded import Coded, coded
 
-_NUMBER = np.dtype("<i4")
-
-
-def packed(counts: Counts) -> bytes:
-    cells = [_described(cell) | {"rows": len(days)} for cell, days in counts.cells.items()]
-    days = np.fromiter(chain.from_iterable(chain.from_iterable(counts.cells.values())), _NUMBER)
-    tags = np.fromiter(chain.from_iterable(one.values() for one in counts.cells.values()), _NUMBER)
-    return b"%s\n%s%s" % (json.dumps(cells, separators=(",", ":")).encode(), days.tobytes(), tags.tobytes())
+DAY_BITS = 20
+_DAY = 2**DAY_BITS - 1
+_KEY, _TAGS = np.dtype("<i8"), np.dtype("<i4")
 
 
-def unpacked(content: bytes) -> Counts:
-    cells, _, rest = content.partition(b"\n")
-    numbers = np.frombuffer(rest, _NUMBER)
-    days, tags = np.split(numbers, [2 * len(numbers) // 3])
-    rows = zip(zip(days[::2].tolist(), days[1::2].tolist(), strict=True), tags.tolist(), strict=True)
-    return Counts({_cell(cell): dict(islice(rows, cell["rows"])) for cell in json.loads(cells)})
+@dataclass(frozen=True, eq=False)
+class CountColumns:
+    cells: list[Cell] = field(default_factory=list)
+    keys: Ints = field(default_factory=lambda: np.zeros(0, _KEY))
+    """In rising order. Each is a cell's place, the day of release and the day of return, side by side in its bits."""
+    tags: Ints = field(default_factory=lambda: np.zeros(0, _TAGS))
+
+    @property
+    def cell(self) -> Ints:
+        return np.asarray(self.keys >> 2 * DAY_BITS)
+
+    @property
+    def released(self) -> Ints:
+        return np.asarray(self.keys >> DAY_BITS & _DAY)
+
+    @property
+    def returned(self) -> Ints:
+        return self.keys & _DAY
+
+    def plus(self, counts: Counts, times: int = 1) -> "CountColumns":
+        cells, by_day = coded([*self.cells, *counts.cells]), counts.cells.values()
+        cell = np.repeat(cells.codes[len(self.cells) :].astype(_KEY), np.fromiter(map(len, by_day), np.intp))
+        out, back = np.fromiter(chain.from_iterable(chain.from_iterable(by_day)), _KEY).reshape(-1, 2).T
+        tags = times * np.fromiter(chain.from_iterable(days.values() for days in by_day), _TAGS)
+        keys = np.append(self.keys, (cell << DAY_BITS | out) << DAY_BITS | back)
+        keys, tags = summed(keys, np.append(self.tags, tags))
+        keys, tags = keys[tags != 0], tags[tags != 0]
+        left = Coded(keys >> 2 * DAY_BITS, cells.values).compact()
+        return CountColumns(list(left.values), left.codes.astype(_KEY) << 2 * DAY_BITS | keys & 4**DAY_BITS - 1, tags)
+
+    def counts(self) -> Counts:
+        rows = zip(zip(self.released.tolist(), self.returned.tolist(), strict=True), self.tags.tolist(), strict=True)
+        sizes = np.bincount(self.cell).tolist()
+        return Counts({cell: dict(islice(rows, size)) for cell, size in zip(self.cells, sizes, strict=True)})
+
+    def packed(self) -> bytes:
+        cells = json.dumps(list(map(_described, self.cells)), separators=(",", ":")).encode()
+        return b"%s\n%s%s" % (cells, self.keys.astype(_KEY).tobytes(), self.tags.astype(_TAGS).tobytes())
+
+    @classmethod
+    def unpacked(cls, content: bytes) -> "CountColumns":
+        cells, _, numbers = content.partition(b"\n")
+        keys = np.frombuffer(numbers, _KEY, len(numbers) // (_KEY.itemsize + _TAGS.itemsize))
+        return cls(list(map(_cell, json.loads(cells))), keys, np.frombuffer(numbers, _TAGS, offset=keys.nbytes))
+
+
+def summed(keys: Ints, tags: Ints) -> tuple[Ints, Ints]:
+    """Each key once, in order, with its tags."""
+    # The keys are mostly in order already, which this sort makes use of.
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    return keys[order[starts]], np.add.reduceat(tags[order], starts)
 
 
 def _described(cell: Cell) -> dict[str, Any]:

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Sequence
 from datetime import date
 
+import numpy as np
+
+from service.ledger.counts import CountColumns
 from service.ledger.state import Cutoff
 from tagreturn.readers.columns.calendar import Calendar
 from tagreturn.readers.columns.times import When
-from tagreturn.readers.records.counting import Counts
 
 
 def cuts(cutoff: Cutoff, whens: Iterable[When | None], calendar: Calendar) -> bool:
@@ -24,11 +26,10 @@ def extent(cutoff: Cutoff, calendar: Calendar) -> list[When]:
     return day or ([When((cutoff.last_year, len(calendar.durations) - 1))] if cutoff.last_year else [])
 
 
-def latest(counts: Counts) -> list[When]:
-    """The last time that is counted, if any is."""
+def latest(counts: CountColumns) -> list[When]:
+    """The last period and the last day that are counted, if any is."""
     last = max((cell.time or cell.batch.time for cell in counts.cells), default=None)
-    own = (days for cell, days in counts.cells.items() if (cell.time or cell.batch.time) == last)
-    day = max((max(key) for days in own for key in days), default=0)
+    day = int(np.maximum(counts.released, counts.returned).max(initial=0))
     return [When(last, day, day)] if last else []
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from estimation.results import Notice
-from service.ledger import counts, studies
+from service.ledger import studies
 from service.ledger.answers import MOST_LISTED, RecordsChanged, RecordTotals, shown
 from service.ledger.reading import Ledger
 from service.ledger.records import OUTCOMES
@@ -69,7 +69,7 @@ def planned(
     version = None
     if changed:
         study, advice = studies.built(revision.counts, state, import_limits(settings))
-        version, warnings = (study, counts.packed(revision.counts)), [*warnings, *advice]
+        version, warnings = (study, revision.counts.packed()), [*warnings, *advice]
     answer = _answer(ledger, latest, state, changed=changed, warnings=warnings, **facts)
     return Plan(ledger.revision, answer, state, blocks, version)
 

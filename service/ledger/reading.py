@@ -7,14 +7,13 @@ from sqlalchemy import Connection
 
 from estimation.arrays import Bools
 from service.errors import Conflict
-from service.ledger import counts
 from service.ledger.blocks import Entries
 from service.ledger.codes import Codes
+from service.ledger.counts import CountColumns
 from service.ledger.keys import Keys, blocks_of, keys_of
 from service.ledger.records import TagRecords
 from service.ledger.state import LedgerState
 from service.store import ledgers
-from tagreturn.readers.records.counting import Counts
 from tagreturn.readers.tables.identifiers import match_keys, texts
 
 # Tags that lead to one another for longer than this are quicker read all at once.
@@ -35,8 +34,8 @@ class Ledger:
         self.revision, self.state = head.revision, LedgerState.model_validate_json(head.state)
         self.codes = Codes(self.state.codes)
 
-    def counts(self) -> Counts:
-        return counts.unpacked(ledgers.counts(self._db, self._id))
+    def counts(self) -> CountColumns:
+        return CountColumns.unpacked(ledgers.counts(self._db, self._id))
 
     def related(self, keys: Keys) -> TagRecords:
         """The records of these tags, and of every tag that a second tag leads to from them."""

@@ -8,6 +8,7 @@ from estimation.arrays import Bools
 from service.errors import Conflict, LimitReached
 from service.ledger import cutoff, options
 from service.ledger.blocks import Entries
+from service.ledger.counts import CountColumns
 from service.ledger.keys import blocks_of
 from service.ledger.reading import Ledger
 from service.ledger.records import Outcome, TagRecords
@@ -39,17 +40,17 @@ class Revision:
     def __init__(self, ledger: Ledger, before: TagRecords, after: TagRecords, end: Cutoff) -> None:
         self._ledger, self._end, state = ledger, end, ledger.state
         self.counts, was = ledger.counts(), Linked(before, options.of_study(state, state.cutoff))
-        self.cells_before = list(self.counts.cells)
+        self.cells_before = self.counts.cells
         # Outcomes that linking no longer gives were stored by an earlier release, and so were the counts.
         if totals_of(was.records) != totals_of(before) or self._moves_other_records():
             every = ledger.every()
             after = TagRecords.joined([every.only(~np.isin(every.number, before.number)), after])
-            before, after, self.counts = every, after.take(np.argsort(after.number)), Counts()
+            before, after, self.counts = every, after.take(np.argsort(after.number)), CountColumns()
         else:
-            self.counts.add(was.counts(), -1)
+            self.counts = self.counts.plus(was.counts(), -1)
         self.before, self.linked = before, Linked(after, options.of_study(state, end))
         self.after = self.linked.records
-        self.counts.add(self.linked.counts())
+        self.counts = self.counts.plus(self.linked.counts())
         self.totals = state.records - totals_of(before) + totals_of(self.after)
         self.earlier_outcome = np.full(len(after), -1, np.int8)
         """For each record of `after`; −1 for a new one."""

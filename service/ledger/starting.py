@@ -1,16 +1,18 @@
 """Stores a first import as a study, with a ledger if its files list numbered tags."""
 
+import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
-from service.ledger import counts, options
+from service.ledger import options, studies
 from service.ledger.answers import RecordTotals, StoredStudy
 from service.ledger.blocks import Entries
 from service.ledger.codes import Codes
 from service.ledger.comparing import repeats
+from service.ledger.counts import CountColumns
 from service.ledger.records import TagRecords
 from service.ledger.revising import Linked, check_room
 from service.ledger.state import Cutoff, LedgerState, totals_of
@@ -31,18 +33,20 @@ class NewLedger(NamedTuple):
 
 
 class FirstImport(NamedTuple):
-    imported: str
-    """The JSON that a plain import answers with."""
     study: Prepared
+    report: str
+    """The other fields of a plain import's answer, as JSON without its braces."""
     ledger: NewLedger | None
 
 
 def read(files: Sequence[UploadedFile], given: ImportOptions, settings: Settings) -> FirstImport:
     imported, records = import_with_records(files, given, import_limits(settings))
-    answer, study = imported.to_json(), documents.prepared(imported.study)
-    # Its rows take more memory than the records do.
+    study = studies.written(imported.study) if records else documents.prepared(imported.study)
+    model, rest = imported.model and imported.model.to_dict(), imported.model_dump_json(exclude={"study", "model"})
+    report = f'"model":{json.dumps(model)},{rest[1:-1]}'
+    # The study's rows take more memory than the records do.
     del imported
-    return FirstImport(answer, study, _ledger(records, given, settings) if records else None)
+    return FirstImport(study, report, _ledger(records, given, settings) if records else None)
 
 
 def store(db: Connection, agency: str, first: FirstImport) -> StoredStudy:
@@ -75,4 +79,6 @@ def _ledger(read: Records, given: ImportOptions, settings: Settings) -> NewLedge
         slipped_returns=read.reading.slipped_returns,
         codes=codes.stored,
     )
-    return NewLedger(state.with_totals(totals_of(records)), counts.packed(count(read.events, read.links)), blocks)
+    return NewLedger(
+        state.with_totals(totals_of(records)), CountColumns().plus(count(read.events, read.links)).packed(), blocks
+    )

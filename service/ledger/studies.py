@@ -1,7 +1,13 @@
 """Makes a version of a study from its ledger's counts."""
 
+import json
+
+from estimation import Study
+from estimation.limits import check_study_size
 from estimation.results import Notice
-from service.ledger import options
+from estimation.spec.base import without_collecting
+from service.ledger import options, outline
+from service.ledger.counts import CountColumns
 from service.ledger.other_fields import with_other_fields
 from service.ledger.state import LedgerState
 from service.store import documents
@@ -9,15 +15,38 @@ from service.store.documents import Prepared
 from tagreturn.readers import ImportLimits
 from tagreturn.readers.importing import study_of
 from tagreturn.readers.reading import Place, Reading
-from tagreturn.readers.records.counting import Counts
 
 _RECORDS = Place("The study's records")
 # They advise on options that only a first import can set, and were given then.
 _FOR_FIRST_IMPORT = ("components", "early_returns_dropped", "late_releases", "numbered_periods", "option_unused")
 
 
-def built(counts: Counts, state: LedgerState, limits: ImportLimits) -> tuple[Prepared, list[Notice]]:
-    reading = Reading(options.of_study(state, state.cutoff), limits)
-    reading.set_aside_earlier = {"after_last_year" for _, outcome in state.records if outcome == "after_last_year"}
-    study = with_other_fields(study_of(counts, state.memory, reading, _RECORDS), state.other_fields)
-    return documents.prepared(study), [one for one in reading.warnings() if one.code not in _FOR_FIRST_IMPORT]
+def built(counts: CountColumns, state: LedgerState, limits: ImportLimits) -> tuple[Prepared, list[Notice]]:
+    def read(some: CountColumns) -> tuple[Study, list[Notice]]:
+        reading = Reading(options.of_study(state, state.cutoff), limits)
+        reading.set_aside_earlier = {"after_last_year" for _, outcome in state.records if outcome == "after_last_year"}
+        study = with_other_fields(study_of(some.counts(), state.memory, reading, _RECORDS), state.other_fields)
+        return study, [warning for warning in reading.warnings() if warning.code not in _FOR_FIRST_IMPORT]
+
+    with without_collecting():
+        # Past the limit, the readers drop dates.
+        if len(counts.keys) <= limits.study_rows:
+            study, warnings = read(outline.thinned(counts))
+            if not study.recovery_columns.day.any():
+                return written(study), warnings
+            if recoveries := outline.spread(study, counts, options.calendar(state)):
+                return written(study, recoveries), warnings
+        study, warnings = read(counts)
+        return written(study), warnings
+
+
+def written(study: Study, recoveries: bytes | None = None) -> Prepared:
+    """As `documents.prepared`, but the recoveries are written only once, in their RFC 8785 form."""
+    if not study.recoveries:
+        return documents.prepared(study)
+    check_study_size(study, ())
+    recoveries = recoveries or study.recovery_columns.canonical()
+    rest = study.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True, exclude={"recoveries"})
+    head = json.dumps({"format": study.format, **rest}, separators=(",", ":"))
+    content = f'{head[:-1]},"recoveries":{recoveries.decode()}}}'
+    return Prepared(study.name, study.digest_with({"recoveries": recoveries}), content)

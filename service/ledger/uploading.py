@@ -25,7 +25,7 @@ from service.settings import Settings
 from service.store import documents
 from service.store.documents import Version
 from tagreturn.readers import ImportOptions, UploadedFile
-from tagreturn.readers.columns.memory import Earlier, KnownTable
+from tagreturn.readers.columns.memory import Earlier, Memory
 from tagreturn.readers.importing import read_records
 from tagreturn.readers.reading import Reading
 from tagreturn.readers.records.accounting import check_losses, set_rows_aside
@@ -44,14 +44,15 @@ def read(
     if not any(file.name or file.content for file in files):
         if not (chosen.ends or chosen.last_year):
             raise InvalidInput([Fault((), "Send files of releases or returns, or a new 'ends'")])
-        return Upload(Events.of(()), Reading(chosen, limits), [], (), correct, context.settings)
+        return Upload(Events.of(()), Reading(chosen, limits), [], None, correct, context.settings)
 
     def release_days(keys: Sequence[str]) -> dict[str, int]:
         with context.database.snapshot() as db:
             return Ledger(db, id).release_days(keys)
 
     found = read_records(files, chosen, limits, Earlier(state.memory, release_days, given))
-    learnt = tuple(table for table in found.memory.tables if table not in state.memory.tables)
+    tables = tuple(table for table in found.memory.tables if table not in state.memory.tables)
+    learnt = found.memory.model_copy(update={"tables": tables})
     return Upload(found.events, found.reading, found.tables, learnt, correct, context.settings)
 
 
@@ -60,7 +61,8 @@ class Upload:
     events: Events
     reading: Reading
     tables: list[TableRead]
-    learnt: tuple[KnownTable, ...]
+    learnt: Memory | None
+    """With only the tables that these files have changed, since another upload may land first."""
     correct: bool
     settings: Settings
 
@@ -126,8 +128,10 @@ class Upload:
         return max(self.reading.slipped_returns - state.slipped_returns * bool(cumulative), 0)
 
     def _taught(self, state: LedgerState, slipped_returns: int) -> LedgerState:
-        tables = {table.headers: table for table in (*state.memory.tables, *self.learnt)}
-        memory = state.memory.model_copy(update={"tables": tuple(tables.values())})
+        if self.learnt is None:
+            return state
+        tables = {table.headers: table for table in (*state.memory.tables, *self.learnt.tables)}
+        memory = self.learnt.model_copy(update={"tables": tuple(tables.values())})
         return state.model_copy(update={"memory": memory, "slipped_returns": state.slipped_returns + slipped_returns})
 
     def _facts(self, merge: Merged) -> dict[str, Any]:

@@ -16,6 +16,10 @@ from service.settings import Settings
 _SQLITE_PRAGMAS = ("busy_timeout = 20000", "journal_mode = WAL", "foreign_keys = ON")
 # A host that hangs inside a transaction must not hold its row locks for ever.
 _POSTGRESQL_SESSION = "SET idle_in_transaction_session_timeout = '60s'"
+# A snapshot locks no row, so it may wait for longer work.
+_POSTGRESQL_SNAPSHOT = (
+    "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; SET LOCAL idle_in_transaction_session_timeout = '15min'"
+)
 
 UNAVAILABLE = (InterfaceError, OperationalError, TimeoutError)
 """What is raised while the database is down, busy or full."""
@@ -82,8 +86,7 @@ class Database:
     def snapshot(self) -> Iterator[Connection]:
         """For reading: every statement sees the same moment, and no writer is held up."""
         with self.engine.connect() as connection:
-            begin = "BEGIN" if self.embedded else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
-            connection.exec_driver_sql(begin)
+            connection.exec_driver_sql("BEGIN" if self.embedded else _POSTGRESQL_SNAPSHOT)
             yield connection
 
     @contextmanager

@@ -147,8 +147,17 @@ def test_the_first_imports_options_hold_and_an_uploads_own_add_to_them_for_once(
 
 @pytest.mark.parametrize(
     "option",
-    [{"year_start": "09-01"}, {"size_classes": "0,404"}, {"pool_dates": True}, {"name": "Other"}, {"layout": "long"}]
-    + [{"where": "Species=perch"}, {"columns": "fate=Outcome"}, {"values": "Sx:U="}, {"sheets": "May"}],
+    [
+        {"year_start": "09-01"},
+        {"size_classes": "0,404"},
+        {"pool_dates": True},
+        {"name": "Other"},
+        {"layout": "long"},
+        {"where": "Species=perch"},
+        {"columns": "fate=Outcome"},
+        {"values": "Sx:U="},
+        {"sheets": "May"},
+    ],
 )
 def test_an_option_that_cannot_apply_is_refused_by_name(kept, option):
     assert list(refused(kept.post(returns("A3,2019-10-13,kept"), **option))) == list(option)
