@@ -174,7 +174,8 @@ def test_a_workbook_that_counts_days_from_1904():
         "Year,2017,2018,Never recovered\n2017,25,8,267\n2018,0,20,180\n",
         "Year,Fate,2017,2018,At large\n2017,kept,20,8,267\n2017,released,5,0,267\n2018,kept,0,20,180\n",
         "Year,Length,Tagged,2017,2018\n2017,30,100,5,3\n2017,40,200,20,5\n2018,30,200,,20\n",
-        "Release year,Tagged,,Release year,Recovery year,Recovered\n2017,300,,2017,2017,25\n2018,200,,2017,2018,8\n,,,2018,2018,20\n",
+        "Release year,Tagged,,Release year,Recovery year,Recovered\n2017,300,,2017,2017,25\n"
+        "2018,200,,2017,2018,8\n,,,2018,2018,20\n",
     ],
 )
 def test_counts_in_other_shapes(content):

@@ -31,7 +31,10 @@ SEEDS = {
         "tag,released,sex,recaptured,kept\n1,2001-03-04,M,2002-03-04,Y\n2,2001-03-04,F,,\n3,2002-01-01,F,,"
     ],
     "events": ["tag,event,year,month\n1,release,2001,3\n2,release,2001,4\n1,recapture,2002,5\n"],
-    **{kind: [as_csv(rows[:9] + rows[-4:]) for rows in tables] for kind, tables in list(KINDS.items())[::KIND_STEP]},
+    **{
+        kind: [as_csv(rows[: 6 if n else 16]) for n, rows in enumerate(tables)]
+        for kind, tables in list(KINDS.items())[::KIND_STEP]
+    },
     "transposed": ["Release year,2001,2002\nNumber tagged,50,60\n2001,3,\n2002,2,4\n"],
     "m-array": ["year,2001,2002,Never recovered\n2001,3,2,40\n2002,,4,50\n"],
     "runs": ["first tag,last tag,date\n1,9,2001-03-04\n", "tag,date\n2,2002-03-04\n"],

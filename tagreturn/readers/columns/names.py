@@ -84,6 +84,7 @@ _PHRASES = {
     "tag_left_on": r"(?:was)?(?:the)?tags?(?:was)?(?:(?:left|still)(?:on|in|attached)?(?:fish)?|intact)(?:yn)?"
     r"|(?:re)?releasedwithtag(?:yn)?",
 }
+_PHRASE = re.compile("|".join(f"(?P<{role}>{phrase})" for role, phrase in _PHRASES.items()))
 VAGUE = 5
 """The rank of a name such as 'Total' or 'R'."""
 FISH_ID = 3
@@ -140,15 +141,15 @@ def words_in(name: str) -> list[str]:
 def meaning_of(name: str) -> Meaning | None:
     if "%" in name:
         return None
-    if role := _WHOLE.get(squashed(name)):
+    if role := _WHOLE.get(text := squashed(name)):
         return Meaning(role, VAGUE)
-    if role := next((role for role, phrase in _PHRASES.items() if re.fullmatch(phrase, squashed(name))), None):
-        return Meaning(role)
+    if (match := _PHRASE.fullmatch(text)) and match.lastgroup:
+        return Meaning(match.lastgroup)
     ordered = words_in(name)
     words = set(ordered)
     if sum(word in _NTH for word in ordered) > 1:
         return None
-    if words and words <= _OUT | _BACK and squashed(name).endswith("edin"):
+    if words and words <= _OUT | _BACK and text.endswith("edin"):
         words.add("year")
     if not words - {"fish", "first"} or (ordered == ["no"] and "#" in name):
         return None

@@ -178,12 +178,12 @@ class Table:
 def share_roles(tables: Iterable[Table], roles: Sequence[str]) -> None:
     """One part of a list may be too short to show what a column is. An earlier role outranks a later one."""
     for parts in by_signature(tables):
-        for role in reversed(roles):
-            for shown in [table for table in parts if table.has(role)][:1]:
-                for table in (table for table in parts if not table.has(role)):
-                    index = table.column_like(shown, shown.roles[role].index)
-                    if index is not None and not any(c.index == index and c.mapped for c in table.header.columns):
-                        table.claim(index, role)
+        shown = {role: (table, table.roles[role].index) for role in roles for table in parts if table.has(role)}
+        for role in reversed(shown):
+            for table in (table for table in parts if not table.has(role)):
+                index = table.column_like(*shown[role])
+                if index is not None and not any(c.index == index and c.mapped for c in table.header.columns):
+                    table.claim(index, role)
 
 
 def by_signature(tables: Iterable[Table]) -> list[list[Table]]:

@@ -27,6 +27,8 @@ def find_delimiter(text: str, known_columns: Callable[[Sequence[Cell]], int]) ->
         return declared[1]
     scores = {}
     for delimiter in DELIMITERS.values():
+        if scores and delimiter not in text[:_SAMPLE_CHARACTERS]:
+            continue
         sample: list[Sequence[Cell]] = []
         with suppress(InvalidInput):
             rows = delimited_rows(text[:_SAMPLE_CHARACTERS], delimiter, Place(""))
@@ -34,7 +36,9 @@ def find_delimiter(text: str, known_columns: Callable[[Sequence[Cell]], int]) ->
         split = sum(len(row) > 1 for row in sample)
         # Titles and headers hold spaces too, so spaces are the last resort.
         likely = delimiter != " " and 2 * split > len(sample)
-        known = max(map(known_columns, sample), default=0)
+        # One cell is a header only in the first row.
+        wordy = (row for n, row in enumerate(sample) if len(row) > 1 or not n)
+        known = max(map(known_columns, wordy), default=0)
         scores[delimiter] = (likely and known > 0, known, likely, split)
     return max(scores, key=scores.__getitem__)
 
