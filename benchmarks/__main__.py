@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterator
 
-from benchmarks import importing, programmes, scaling, services, tmb
+from benchmarks import importing, ledger, programmes, scaling, services, tmb
 from benchmarks.against_tmb import fit_timers, in_turn, simulation_timers
 from benchmarks.sparse import sparse_timers
 from estimation import warm_up
@@ -79,7 +79,17 @@ def reading(_: tmb.R | None) -> Iterator[str]:
         yield f"| The same: peak memory | {ours[1]:.0f} MB | {theirs[1]:.0f} MB | |"
 
 
+def adding_records(_: tmb.R | None) -> Iterator[str]:
+    for database, (first, added, again) in ledger.million_tags():
+        for work, cost in (("1,000 returns", added), ("every row again", again)):
+            times = f"{shown(cost.seconds)} | {shown(first.seconds)} | {cost.seconds / first.seconds:.0%} of the time"
+            yield f"| {database}: adding {work} to a million tags, against their first import | {times} |"
+            memory = f"{cost.megabytes:.0f} MB | {first.megabytes:.0f} MB | {cost.megabytes / first.megabytes:.0%}"
+            yield f"| The same: memory above the idle server's | {memory} |"
+
+
 PARTS = {
+    "ledger": adding_records,
     "simulation": simulation,
     "fit": fit,
     "sparse": sparse,

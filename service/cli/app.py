@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import access, backups, bundles, demo, importing, jobs, servers
+from service.cli import access, backups, bundles, demo, importing, jobs, records, servers
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -37,5 +37,6 @@ for _command in (
     app.command()(_command)
 for _group in (importing, jobs):
     app.add_typer(_group.commands)
+app.add_typer(records.commands)
 app.add_typer(access.agency_commands)
 app.add_typer(access.key_commands)

@@ -1,5 +1,6 @@
 """Turns files into studies, and studies into files for MARK."""
 
+import inspect
 import json
 import re
 import shlex
@@ -104,13 +105,20 @@ def import_study(
     )
 
 
+_NOT_ABOUT_READING = ("context", "files", "output", "model_output", "as_json")
+READING_FLAGS = {
+    name: flag for name, flag in inspect.signature(import_study).parameters.items() if name not in _NOT_ABOUT_READING
+}
+"""For the other commands that read files."""
+
+
 @commands.command("export-mark")
 def export_mark(files: _Files, output: _Output = None) -> None:
     """Write a study, or any file that can be imported, as recovery matrices in MARK's .inp format."""
     from tagreturn.readers import to_mark_inp
 
     study = import_paths(files).study
-    with _bad_input():
+    with bad_input():
         _write(to_mark_inp(study), output)
 
 
@@ -118,7 +126,7 @@ def _write(text: str, path: Path | None) -> None:
     if path is None:
         typer.echo(text, nl=False)
         return
-    with _bad_input():
+    with bad_input():
         path.write_text(text, encoding="utf-8")
 
 
@@ -133,48 +141,48 @@ def import_paths(paths: Sequence[Path], options: Mapping[str, Any] | None = None
     limit_engine(settings := settings_from())
     limits, files = import_limits(settings), []
     given = {name: value for name, value in (options or {}).items() if value not in (None, [], ())}
-    with _bad_input():
+    with bad_input():
         parsed = ImportOptions.parse(given, "options")
         for path in paths:
             with sys.stdin.buffer if str(path) == "-" else path.open("rb") as file:
                 files.append(UploadedFile(path.name, file.read(limits.file_bytes + 1)))
         imported = import_files(files, parsed, limits)
     for warning in imported.warnings:
-        typer.echo(f"Warning ({warning.code}): {_with_flags(warning.message)}", err=True)
+        typer.echo(f"Warning ({warning.code}): {with_flags(warning.message)}", err=True)
     return imported
 
 
-def _with_flags(message: str) -> str:
+def with_flags(message: str) -> str:
     """Messages name an option as 'date_order'; here it is --date-order, and its values are quoted for a shell."""
     from tagreturn.readers import ImportOptions
 
     def flags(hint: re.Match[str]) -> str:
         values = re.findall(r'"([^"]*)"', hint[2])
         if values == ["true"]:
-            return f"add {_flag(hint[1])}"
-        return "add " + " ".join(f"{_flag(hint[1])} {shlex.quote(value)}" for value in values)
+            return f"add {flag_of(hint[1])}"
+        return "add " + " ".join(f"{flag_of(hint[1])} {shlex.quote(value)}" for value in values)
 
     message = re.sub(r"""set the option '(\w+)' to ("[^"]*"(?: and "[^"]*")*)""", flags, message)
     for name in ImportOptions.model_fields:
-        message = message.replace(f"'{name}'", _flag(name))
+        message = message.replace(f"'{name}'", flag_of(name))
     return message
 
 
-def _flag(option: object) -> str:
+def flag_of(option: object) -> str:
     return "--" + str(option).replace("_", "-")
 
 
 @contextmanager
-def _bad_input() -> Iterator[None]:
+def bad_input() -> Iterator[None]:
     from estimation.errors import InvalidInput
 
     try:
         yield
     except InvalidInput as error:
-        flags = (f"{_flag(f.path[1])}: " if f.path[:1] == ("options",) and f.path[1:] else "" for f in error.faults)
+        flags = (f"{flag_of(f.path[1])}: " if f.path[:1] == ("options",) and f.path[1:] else "" for f in error.faults)
         end(
             Exit.BAD_INPUT,
-            *(flag + _with_flags(fault.message) for flag, fault in zip(flags, error.faults, strict=True)),
+            *(flag + with_flags(fault.message) for flag, fault in zip(flags, error.faults, strict=True)),
         )
     except OSError as error:
         end(Exit.BAD_INPUT, f"{error.filename}: {error.strerror}")

@@ -42,12 +42,6 @@ _SHARED = {
     "url": _flag(str | None, _SERVER, "URL", "Run it on this server, and not here.", "--url"),
     "key": _flag(str | None, _SERVER, "KEY", "The server's API key.", "--key", envvar="TAGRETURN_KEY"),
 }
-_NOT_ABOUT_READING = ("context", "files", "output", "model_output", "as_json")
-_IMPORTING = {
-    name: parameter
-    for name, parameter in inspect.signature(importing.import_study).parameters.items()
-    if name not in _NOT_ABOUT_READING
-}
 _INFERENCE = ("confidence", "intervals", "profile_zeros", "c_hat", "starts", "replicates", "seed")
 _SIMULATION = ("replicates", "confidence", "seed")
 _INPUTS = (
@@ -89,7 +83,7 @@ COMMANDS = (
 
 def _add(command: Command) -> None:
     takes_study = command.kind != "analysis"
-    reading = _IMPORTING if takes_study else {}
+    reading = importing.READING_FLAGS if takes_study else {}
 
     def callback(inputs: list[str], **given: Any) -> None:
         from service.cli.running import run

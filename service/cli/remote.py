@@ -69,29 +69,38 @@ def with_study(client: httpx.Client, inputs: Inputs, result: Json) -> Json:
     return inputs.request | {field: stored["study"]}
 
 
-def _ask(client: httpx.Client, inputs: Inputs, method: str, path: str, **options: Any) -> Json:
+def send(client: httpx.Client, method: str, path: str, **options: Any) -> httpx.Response:
     try:
-        answer = client.request(method, path, **options)
+        return client.request(method, path, **options)
     except httpx.HTTPError as error:
         end(Exit.SERVER, f"Cannot reach {client.base_url.netloc.decode()}: {error or type(error).__name__}")
-    return _content(answer, inputs)
 
 
-def _content(answer: httpx.Response, inputs: Inputs) -> Json:
+def json_of(answer: httpx.Response, *fields: str) -> Json:
+    """`fields` show that it is from a tagreturn server."""
     try:
         body = answer.json()
     except ValueError:
         body = None
-    if not isinstance(body, dict) or not body.keys() >= ({"id"} if answer.is_success else {"detail", "errors"}):
+    if not isinstance(body, dict) or not body.keys() >= set(fields):
         end(Exit.SERVER, f"The answer ({answer.status_code}) is not from a tagreturn server. Check --url")
-    if not answer.is_success:
-        _refused(answer, body, inputs)
     return body
 
 
-def _refused(answer: httpx.Response, body: Json, inputs: Inputs) -> NoReturn:
+def refused_by_server(answer: httpx.Response, body: Json) -> NoReturn:
+    advice = {401: " Give a key with --key or TAGRETURN_KEY.", 404: " Check --url."}.get(answer.status_code, "")
+    end(Exit.SERVER, f"The server answered {answer.status_code}: {body['detail'].rstrip('.')}.{advice}")
+
+
+def _ask(client: httpx.Client, inputs: Inputs, method: str, path: str, **options: Any) -> Json:
+    return _content(send(client, method, path, **options), inputs)
+
+
+def _content(answer: httpx.Response, inputs: Inputs) -> Json:
+    if answer.is_success:
+        return json_of(answer, "id")
+    body = json_of(answer, "detail", "errors")
     faults = [(fault["pointer"], fault["detail"]) for fault in body["errors"] if "pointer" in fault]
     if faults or answer.status_code in (413, 422):
         end(Exit.BAD_INPUT, *inputs.located(faults) or [body["detail"]])
-    advice = {401: " Give a key with --key or TAGRETURN_KEY.", 404: " Check --url."}.get(answer.status_code, "")
-    end(Exit.SERVER, f"The server answered {answer.status_code}: {body['detail'].rstrip('.')}.{advice}")
+    refused_by_server(answer, body)

@@ -1,6 +1,7 @@
 """Warnings about what an upload does to a study, which its files alone cannot show."""
 
 from collections.abc import Iterable, Sequence
+from datetime import date
 
 from service.ledger.merging import Merged
 from service.ledger.revising import TOO_LATE, Revision
@@ -22,7 +23,8 @@ def on_upload(
     share = sent / max(sent + state.records["returned", None], 1)
     reading.shares = {reason: own * share for reason, own in reading.shares.items()}
     _on_conflicts(merge, reading)
-    _on_levels(revision.cells_before, revision.counts.cells, reading)
+    _on_releases_ahead(revision, tables, reading)
+    _on_levels(revision.counts_before.cells, revision.counts.cells, reading)
     _on_missing_columns(revision, state, tables, reading)
 
 
@@ -61,6 +63,16 @@ def _on_conflicts(merge: Merged, reading: Reading) -> None:
         reading.warn("conflicts", message, rows.place(row))
 
 
+def _on_releases_ahead(revision: Revision, tables: Sequence[TableRead], reading: Reading) -> None:
+    known = max(revision.counts_before.released.max(initial=0), revision.counts.returned.max(initial=0))
+    if 0 < known < revision.counts.released.max(initial=0) and not any("returns" in table.holds for table in tables):
+        message = (
+            f"These releases take the study past {date.fromordinal(known)}, and a fit takes it that no tag has come "
+            "back since. If any has, F is too low until you send those returns."
+        )
+        reading.warn("releases_ahead_of_returns", message)
+
+
 def _levels(cells: Iterable[Cell]) -> set[str]:
     groups = {pair for cell in cells for pair in cell.batch.groups}
     channels = {pair for cell in cells for pair in (("fate", cell.fate), ("component", cell.component)) if pair[1]}
@@ -76,15 +88,15 @@ def _on_levels(before: Sequence[Cell], after: Iterable[Cell], reading: Reading) 
 def _on_missing_columns(revision: Revision, state: LedgerState, tables: Sequence[TableRead], reading: Reading) -> None:
     new = revision.after.only((revision.earlier_outcome < 0) & revision.after.have(None, "unknown_tag"))
     releases, returns = (new.only(new.are(kind)).events for kind in ("released", "returned"))
-    known = {name for cell in revision.cells_before for name, _ in cell.batch.groups}
-    known |= {"age" for cell in revision.cells_before if cell.batch.age is not None}
+    known = {name for cell in revision.counts_before.cells for name, _ in cell.batch.groups}
+    known |= {"age" for cell in revision.counts_before.cells if cell.batch.age is not None}
     given = {name for traits in releases.traits.values for name, _ in traits.groups}
     given |= {"age" for traits in releases.traits.values if traits.age is not None}
     for name in sorted(known - given) if len(releases) else ():
         message = f"The study's releases have a {name}, but no new one has. If a column holds it, name it in 'columns'."
         reading.warn("group_missing", message)
     roles = {column.role for table in tables for column in table.columns}
-    both = any(cell.fate == "released" for cell in revision.cells_before)
+    both = any(cell.fate == "released" for cell in revision.counts_before.cells)
     if both and "fate" not in roles and list(returns.fate.values) == ["harvested"]:
         message = (
             "The study tells harvested animals from released ones, but no column here gives the fate. The new "

@@ -40,7 +40,7 @@ class Revision:
     def __init__(self, ledger: Ledger, before: TagRecords, after: TagRecords, end: Cutoff) -> None:
         self._ledger, self._end, state = ledger, end, ledger.state
         self.counts, was = ledger.counts(), Linked(before, options.of_study(state, state.cutoff))
-        self.cells_before = self.counts.cells
+        self.counts_before = self.counts
         # Outcomes that linking no longer gives were stored by an earlier release, and so were the counts.
         if totals_of(was.records) != totals_of(before) or self._moves_other_records():
             every = ledger.every()

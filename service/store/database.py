@@ -18,7 +18,8 @@ _SQLITE_PRAGMAS = ("busy_timeout = 20000", "journal_mode = WAL", "foreign_keys =
 _POSTGRESQL_SESSION = "SET idle_in_transaction_session_timeout = '60s'"
 # A snapshot locks no row, so it may wait for longer work.
 _POSTGRESQL_SNAPSHOT = (
-    "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; SET LOCAL idle_in_transaction_session_timeout = '15min'"
+    "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; "
+    "SET LOCAL idle_in_transaction_session_timeout = '15min'"
 )
 
 UNAVAILABLE = (InterfaceError, OperationalError, TimeoutError)

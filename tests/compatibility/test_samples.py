@@ -1,12 +1,14 @@
 """What earlier versions wrote must go on working. Add samples for a new format or schema; never edit these."""
 
+import base64
 import json
 from datetime import datetime
 from pathlib import Path
+from urllib.parse import quote
 
 import jsonschema
 import pytest
-from sqlalchemy import MetaData, insert
+from sqlalchemy import LargeBinary, MetaData, insert
 
 from estimation import Model, Study
 from service.bundles.format import Bundle
@@ -17,6 +19,7 @@ from service.store import schema
 from service.store.database import Database
 from tests.client import ended, job, result_of, runs, submit
 from tests.inputs import example
+from tests.ledgers import form
 from tests.servers import tagreturn
 from tests.stepped import Stepped
 
@@ -103,7 +106,9 @@ def restore(database, revision):
             for row in rows:
                 given = {column: value for column, value in row.items() if value is not None}
                 times = {column: datetime.fromisoformat(given[column]) for column in given if column.endswith("_at")}
-                db.execute(insert(tables.tables[name]).values(given | times))
+                binary = {c.name for c in tables.tables[name].columns if isinstance(c.type, LargeBinary)} & given.keys()
+                contents = {column: base64.b64decode(given[column]) for column in binary}
+                db.execute(insert(tables.tables[name]).values(given | times | contents))
     database.engine.dispose()
 
 
@@ -135,3 +140,20 @@ def test_a_populated_database_is_migrated_and_carries_on(storage):
         assert job(api, queued["id"])["result"]["provenance"]["study"]["version"] == 1
         assert job(api, recomputed)["result"]["reproduced"]
         assert [run["changes"]["flagged"] for run in runs(api, assessment["id"])[1:]] == [False, False]
+
+
+def test_a_stored_ledger_finds_its_tags_and_carries_on(storage):
+    """It fails if tags come to be matched or hashed otherwise: stored blocks would then need filing anew."""
+    restore(Database(Settings(**storage)), "0004")
+    said = sample("ledger-1")
+    with Stepped(**storage) as service:
+        api, path = service.api, f"/v1/studies/{said['id']}"
+        for tag, answer in said["tags"].items():
+            found = api.get(f"{path}/tags/{quote(tag)}").raise_for_status().json()
+            for name, records in answer.items():
+                assert [{field: one[field] for field in records[0]} for one in found[name]] == records, tag
+        files = {name: text.encode() for name, text in said["files"].items()}
+        again = api.post(f"{path}/records", files=form(files))
+        assert (again.status_code, again.json()["added"], again.json()["totals"]) == (200, 0, said["totals"])
+        later = api.post(f"{path}/records", content=said["later_file"].encode()).json()
+        assert (later["added"], later["digest"]) == (1, said["later_digest"])

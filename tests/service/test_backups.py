@@ -12,6 +12,7 @@ from service.settings import Settings
 from service.store.backups import copy_database
 from tests.client import append, every, job, one_tag, store, submit
 from tests.inputs import instantaneous, small_study
+from tests.ledgers import Kept, returns
 from tests.servers import ROOT, tagreturn
 from tests.stepped import Stepped
 
@@ -29,6 +30,7 @@ def test_a_backup_of_a_running_service_is_restored_and_carries_on(stepped, stora
     stepped.run_jobs()
     appended = api.post(f"/v1/studies/{study}/recoveries", **retry).json()
     queued = submit(api, "fits", {"study": small_study(), "model": instantaneous()})
+    kept = Kept(api)
     lists = ("studies", "jobs", "keys", "audit-entries", f"assessments/{every(api, 'assessments')[0]['id']}/runs")
     before = [every(api, path) for path in lists]
 
@@ -53,6 +55,8 @@ def test_a_backup_of_a_running_service_is_restored_and_carries_on(stepped, stora
         assert api.post(f"/v1/studies/{study}/recoveries", **retry).json() == appended
         restored.run_jobs()
         assert job(api, queued)["result"] == fit(small_study(), instantaneous()).to_dict()
+        kept.api = api
+        assert kept.add(returns(*Kept.BACK, "A3,2019-10-13,kept"))["totals"] == kept.first["totals"] | {"returns": 3}
 
 
 @pytest.mark.parametrize("storage", ["sqlite"], indirect=True)

@@ -1,4 +1,4 @@
-"""Runs the examples of docs/clients.md as they are written there."""
+"""Runs the examples of docs/clients.md as they are written there, and those of examples/clients."""
 
 import re
 import shutil
@@ -54,3 +54,17 @@ def test_the_example_prints_the_estimates_and_saves_the_report(language, server,
     natural = row(fit(study, TEMPLATES["hoenig"].model({"reporting": "0.43"})).estimates, "M").estimate
     assert str(natural)[:6] in done.stdout
     assert f"<strong>{natural:.3f}</strong>" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(("language", "ending"), [("sh", "sh"), ("python", "py"), ("r", "R")])
+def test_the_example_adds_a_later_file_and_saves_what_does_not_count(language, ending, with_key, tmp_path):
+    if not available(language):
+        pytest.skip("its tools are not installed")
+    (tmp_path / "examples").symlink_to(EXAMPLES)
+    settings = environment(**with_key) | {"no_proxy": "127.0.0.1"}
+    command = [*RUNNERS[language], f"examples/clients/add_records.{ending}"]
+    done = subprocess.run(command, env=settings, cwd=tmp_path, capture_output=True, text=True, timeout=180)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith("version 2: 8 added, 1 pending")
+    assert "P0070 was released on 2018-" in done.stdout
+    assert "unknown_tag" in (tmp_path / "uncounted.csv").read_text()

@@ -8,6 +8,7 @@ from service.api.examples import examples
 from service.jobs.kinds import KINDS
 from tests.client import one_tag, refused, runs, store, submit
 from tests.inputs import instantaneous, small_study
+from tests.ledgers import Kept, form, returns
 from tests.stepped import Stepped
 
 STUDY = examples("study")["study"]["value"]
@@ -33,6 +34,7 @@ class Walk:
             "keys": store(api, "keys", {"name": "spare", "role": "read"})["id"],
             "grants": store(api, f"studies/{study}/grants", {"agency": "partner"})["id"],
         }
+        self.ledger = Kept(api).id
         service.run_jobs()
         self.bodies = {
             "create_assessment": definition,
@@ -55,10 +57,14 @@ class Walk:
         content = operation.get("requestBody", {}).get("content", {}).get("application/json", {})
         documented = [example["value"] for example in content.get("examples", {}).values()]
         body = self.bodies.get(operation["operationId"], documented[0] if documented else None)
+        if operation["operationId"] == "add_records":
+            options["files"] = form(returns("A3,2019-10-13,kept"))
         return client.request(method, self._filled(path, operation), json=body, **options)
 
     def _filled(self, path, operation):
         schemas = {parameter["name"]: parameter["schema"] for parameter in operation.get("parameters", ())}
+        if operation["tags"] == ["tag records"]:
+            return path.format(id=self.ledger, tag="A1")
         path = re.sub(r"(\w+)/\{\w*id\}", lambda match: f"{match[1]}/{self.ids[match[1]]}", path)
         return re.sub(r"\{(\w+)\}", lambda match: str(schemas[match[1]].get("enum", [1])[0]), path)
 

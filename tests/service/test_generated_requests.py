@@ -8,6 +8,7 @@ import sys
 from service.api.examples import examples
 from tests.client import ended, runs, store
 from tests.inputs import instantaneous
+from tests.ledgers import Kept
 from tests.servers import Deployment
 
 EXAMPLES = os.environ.get("SCHEMATHESIS_EXAMPLES")
@@ -35,10 +36,12 @@ def test_no_request_gets_a_5xx_or_an_answer_that_breaks_its_schema(postgres, tmp
         deployment.worker() as worker,
         deployment.server() as server,
     ):
+        ids = {"studies/.id./(records|ledger|tags)": Kept(server.client).id}
+        ids |= {f"{plural}/.id": id for plural, id in one_of_each(server.client, receiver).items()}
         (tmp_path / "schemathesis.toml").write_text(
             "".join(
-                f'[[operations]]\ninclude-path-regex = "^/v1/{plural}/.id"\nparameters = {{ "path.id" = "{id}" }}\n'
-                for plural, id in one_of_each(server.client, receiver).items()
+                f'[[operations]]\ninclude-path-regex = "^/v1/{path}"\nparameters = {{ "path.id" = "{id}" }}\n'
+                for path, id in ids.items()
             )
         )
         options = {

@@ -204,6 +204,7 @@ def test_files_that_lack_what_the_study_has_or_bring_something_new_are_warned_of
     assert codes(kept.add({"a.csv": table(header, "B1,2019-05-20,F,400,perch")})) == {"ends_assumed"}
     assert {"group_missing", "filter_unused"} <= codes(kept.add({"b.csv": table("Tag,Release date", "B2,2019-05-20")}))
     assert "new_levels" in codes(kept.add({"c.csv": table(header, "B3,2019-05-20,juvenile,400,perch")}))
+    assert "releases_ahead_of_returns" in codes(kept.add({"e.csv": table(header, "B4,2020-05-20,F,400,perch")}))
     assert "fate_assumed" in codes(kept.add({"d.csv": table("Tag,Recapture date", "B1,2019-07-20")}))
 
 
