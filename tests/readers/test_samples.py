@@ -101,6 +101,22 @@ def test_irate_data_and_model_give_table_3_6_b_of_jiang():
 
 
 @needs_samples
+@pytest.mark.parametrize(
+    ("variant", "natural"), [("phi", 0.124), ("relmix", 0.302), ("latemix", 0.175), ("minus1", 0.201)]
+)
+def test_irate_settings_give_the_m_of_its_own_likelihood(variant, natural):
+    imported = read(SAMPLES / f"irate_variant_{variant}.dat")
+    assert row(fit(imported.study, imported.model).estimates, "M").estimate == approx(natural, abs=0.0005)
+
+
+@needs_samples
+def test_irate_with_two_fates_and_yearly_rates_from_the_second_year_fits():
+    imported = read(SAMPLES / "irate_variant_both_yearly.dat")
+    result = fit(imported.study, imported.model)
+    assert (result.converged, result.parameter_count) == (True, 19)
+
+
+@needs_samples
 def test_iotc_imports_in_either_order():
     imported = read(*IOTC)
     assert imported.study == read(*IOTC[::-1]).study

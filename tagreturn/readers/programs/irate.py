@@ -1,11 +1,13 @@
 """IRATE's .dat files: the data, and then the model to fit to them."""
 
 import re
+from collections.abc import Iterator
 
 from estimation.spec.model import Model
 from estimation.spec.study import Fate
 from tagreturn.readers.columns.dates import PeriodName
-from tagreturn.readers.programs.irate_model import Setting, read_model
+from tagreturn.readers.programs.irate_model import Data, irate_model
+from tagreturn.readers.programs.irate_settings import read_settings
 from tagreturn.readers.programs.positional import Numbers, first_numbers
 from tagreturn.readers.reading import Place
 from tagreturn.readers.study.draft import Batch, Draft
@@ -38,31 +40,51 @@ def read_irate(text: str, source: Place, draft: Draft) -> Model | None:
     youngest = numbers.whole("the first age", -1 if not aged else 0, 1000)
     ages = range(youngest, youngest + classes)
 
-    batches = []
+    released = {}
     for age in ages:
         for year in range(first, last + 1):
-            count = numbers.number(f"the number released in {year}", 0)
+            # A year without tagging may be written as -1.
+            count = max(numbers.number(f"the number released in {year}", -1), 0)
             time = draft.calendar.named(PeriodName(year), numbers.place)
-            batches.append(Batch(time, float(age) if aged or classes > 1 else None))
-            draft.release(batches[-1], count, numbers.place)
+            batch = Batch(time, float(age) if aged or classes > 1 else None)
+            released[batch] = count
+            draft.release(batch, count, numbers.place)
+    fates, recovered = _FATES[: 1 + both], set()
     for fate in _FATES:
-        for batch in batches:
-            _read_row(numbers, batch, years, fate, both or fate == "harvested", draft)
+        for batch, tagged in released.items():
+            if fate not in fates:
+                _skip_row(numbers, years, draft)
+                continue
+            for year, count in _read_row(numbers, batch.time[0], tagged, years, fate, draft):
+                draft.recover(batch, (year, 0), count, numbers.place, fate)
+                recovered |= {(fate, batch.time[0], year)} if count else set()
     draft.reading.stop_if_faulty()
     if not numbers.left:
         draft.reading.warn("model_not_imported", "The file ends after the data, so it gives no model.", source)
         return None
-    return read_model(numbers, Setting(years, ages, aged, both), draft.reading)
+    begun = min((batch.time[0] for batch, tagged in released.items() if tagged), default=first)
+    return irate_model(read_settings(numbers, years, ages), Data(begun, ages, aged, fates, recovered), draft.reading)
 
 
-def _read_row(numbers: Numbers, batch: Batch, years: range, fate: Fate, used: bool, draft: Draft) -> None:
+def _read_row(
+    numbers: Numbers, release_year: int, tagged: float, years: range, fate: Fate, draft: Draft
+) -> Iterator[tuple[int, float]]:
+    """Each year from the release on, with its recoveries."""
     for year in years:
-        if not used:
-            if numbers.number("a cell of the unused matrix of released animals", -1) > 0:
-                message = "The file is set to harvest only, so its recoveries of released animals were left out."
-                draft.reading.warn("released_ignored", message)
-        elif year < batch.time[0]:
-            numbers.number(f"the filler before the release of {batch.time[0]}", -1, 0)
-        else:
-            count = numbers.number(f"the {fate} recoveries in {year} from the release of {batch.time[0]}", 0)
-            draft.recover(batch, (year, 0), count, numbers.place, fate)
+        if year < release_year:
+            numbers.number(f"the filler before the release of {release_year}", -1, 0)
+            continue
+        count = numbers.number(f"the {fate} recoveries in {year} from the release of {release_year}", -1)
+        if count < 0 and tagged:
+            message = (
+                "As in IRATE, a -1 among a release's recoveries was read as none. If nobody looked for tags in "
+                "that year, fix its reporting rate at 0 in the model."
+            )
+            draft.reading.warn("missing_as_zero", message, numbers.place)
+        yield year, max(count, 0)
+
+
+def _skip_row(numbers: Numbers, years: range, draft: Draft) -> None:
+    if max(numbers.numbers(len(years), "a cell of the unused matrix of released animals", -1)) > 0:
+        message = "The file is set to harvest only, so its recoveries of released animals were left out."
+        draft.reading.warn("released_ignored", message)
