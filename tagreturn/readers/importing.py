@@ -38,7 +38,7 @@ _USED_BY = {
     "min_days_at_large": ("tags",),
     **dict.fromkeys(("ends", "pool_dates"), ("matrix", "long", "tags")),
     "matrix_fates": ("matrix",),
-    "group_names": ("mark",),
+    "group_names": ("mark", "mfcl"),
 }
 _NOT_TEXT = {
     b"%PDF": "a PDF. Save its table as CSV or as an Excel workbook",

@@ -143,7 +143,7 @@ class ImportOptions(Spec):
     matrix_fates: _CommaList = ()
     """The fate that each recovery matrix counts, in order: harvested or released."""
     group_names: _CommaList = ()
-    """A name for each group of a MARK file. Numbers after that many frequencies are covariates."""
+    """A name for each group of a MARK file, or for each sex or species of a MULTIFAN-CL file."""
     pool_components: bool = False
     """Add up the recoveries of all fleets."""
 
