@@ -1,16 +1,29 @@
-"""The files of MARK, RMark, IRATE, Stock Synthesis and MULTIFAN-CL."""
+"""The files of MARK, RMark, IRATE, Stock Synthesis and MULTIFAN-CL. IRATE's models are in test_irate.py."""
+
+import re
 
 import pytest
 from pytest import approx
 
 from estimation import Study, fit
 from tagreturn.readers import to_mark_inp
-from tests.inputs import codes, example, instantaneous, small_study
+from tests.inputs import codes, example, instantaneous, matrix_study, small_study
 from tests.readers.files import FILES, read, recovered, refusal, released, totals
 
 IRATE, SYNTHESIS, MULTIFAN = (
     (FILES / name).read_text() for name in ("irate.dat", "stock-synthesis.ss", "multifan.tag")
 )
+
+
+def warning(imported, code):
+    return next(one.message for one in imported.warnings if one.code == code)
+
+
+def hints(message):
+    """The options that a message suggests, ready to paste."""
+    found = re.findall(r"""set the option '(\w+)' to "([^"]+)\"""", message)
+    assert found
+    return [dict([pair]) for pair in found]
 
 
 @pytest.mark.parametrize(
@@ -36,6 +49,17 @@ def test_covariates_are_not_frequencies():
     assert "covariates_dropped" in codes(imported)
 
 
+def test_hints_settle_which_numbers_are_frequencies():
+    text = "1100 2 3;\n1000 5 7;\n1000 4 1;\n"
+    assert [totals(read(text, **hint)) for hint in hints(refusal(text))] == [(11, 2), (22, 5)]
+    text = "1100 1 3;\n1000 1 7;\n"
+    [hint] = hints(warning(read(text), "covariates_dropped"))
+    assert totals(read(text, **hint)) == (12, 4)
+    text = "recovery matrix group=1; 3; 10; recovery matrix group=2; 4; 20;"
+    [hint] = hints(refusal(text, group_names="one"))
+    assert totals(read(text, **hint)) == (30, 7)
+
+
 def test_rmark_groups():
     imported = read('"","ch","freq","sex"\n"1","1100",10,"M"\n"2","1000",90,"M"\n"3","0010",50,"F"\n')
     assert (released(imported), recovered(imported)) == ({"1-male": 100, "2-female": 50}, {("1-male", 1): 10})
@@ -53,6 +77,30 @@ def test_an_export_comes_back_with_its_years_ages_and_groups():
     text = "year,age,zone,tagged,2001,2002,2003\n2001,3,a*/;b,500.5,30,20.25,1\n2003,4,c,600,,,40\n"
     study = read(text, name="*/ 1;").study
     assert read(to_mark_inp(study), name="*/ 1;").study == study
+
+
+def test_a_long_export_is_wrapped_and_comes_back():
+    counts = [[(year * lag) % 17 + 0.25 * (lag == 1) for lag in range(59 - year)] for year in range(59)]
+    study = matrix_study([12_000] * 59, counts, 1960, name="é" * 200)
+    groups = {f"trait{n}": "a long label " * 4 + str(n) for n in range(12)}
+    study["releases"] = [release | {"groups": groups} for release in study["releases"]]
+    text = to_mark_inp(Study.parse(study))
+    assert max(map(len, text.splitlines())) < 255
+    assert all(line.count("/*") == line.count("*/") for line in text.splitlines())
+    statements = re.sub(r"/\*.*?\*/", "", text).split(";")[1:-1]
+    assert [list(map(float, one.split())) for one in statements] == [*counts, [12_000] * 59]
+    back = read(text.replace("\n", "\r\n"))
+    assert [release.groups for release in back.study.releases] == [groups] * 59
+    years = {release.id: release.period for release in back.study.releases}
+    assert {(years[release], year): count for (release, year), count in recovered(back).items()} == {
+        (1960 + n, 1960 + n + lag): count for n, row in enumerate(counts) for lag, count in enumerate(row) if count
+    }
+
+
+def test_an_export_says_that_it_leaves_out_covariates():
+    study = small_study()
+    study["releases"] = [release | {"covariates": {"length": 30}} for release in study["releases"]]
+    assert "Not written: the covariates of releases" in to_mark_inp(Study.parse(study))
 
 
 def test_an_export_says_that_it_adds_up_the_fates():
@@ -82,6 +130,78 @@ def test_a_whole_stock_synthesis_file_gives_the_seasons_and_the_last_year():
     assert [(p.id, p.segments[0].duration) for p in study.periods[-2:]] == [("2022-1", 0.25), ("2022-2", 0.75)]
 
 
+def with_minimum(least, mixing=0, tracked=10):
+    text = SYNTHESIS.replace("1 # do tags", "2").replace("0 # mixing period", str(mixing))
+    return text.replace("10 # periods to track", f"{tracked}\n{least}")
+
+
+@pytest.mark.parametrize(
+    ("settings", "left_out"),
+    [
+        # The groups have 31, 36, 20 and 16 recaptures; after their first year, 17, 17, 8 and 0.
+        ({"least": 16}, None),
+        ({"least": 21}, "2 of the 4: 3, 4."),
+        ({"least": 8, "mixing": 1}, "1 of the 4: 4."),
+        ({"least": 17, "mixing": 1, "tracked": 1}, "2 of the 4: 3, 4."),
+    ],
+)
+def test_the_groups_that_stock_synthesis_would_not_fit_are_kept_and_named(settings, left_out):
+    imported = read(with_minimum(**settings))
+    assert totals(imported) == (500, 103)
+    assert left_out in warning(imported, "minimum_recaptures") if left_out else not imported.warnings
+
+
+def test_the_minimum_counts_the_files_own_seasons_when_they_are_pooled():
+    text = "2\n1\n2\n2\n10\n5\n1 1 2001 1 999 0 3 100\n1 2001 2 1 9\n1 2001 4 1 5\n"
+    assert "minimum_recaptures" not in codes(read("#V3.30\n2000\n2001\n4\n3 3 3 3\n" + text, periods_per_year=1))
+
+
+def test_recaptures_after_the_end_year_are_named():
+    text = "#V3.30\n2000 #_StartYr\n2020\n1\n12\n" + SYNTHESIS
+    [hint] = hints(warning(read(text), "after_end_year"))
+    assert totals(read(text, **hint)) == (370, 70)
+
+
+def test_a_tag_section_may_have_more_seasons_than_it_names():
+    text = SYNTHESIS.replace("4 2021 1 1 16", "4 2021 3 1 16")
+    [hint] = hints(warning(read(text), "seasons_assumed"))
+    assert {period.segments[0].duration for period in read(text, **hint).study.periods} == {0.25}
+
+
+TWO_SEXES = """# RELEASE GROUPS, STARTING LENGTH, NUMBER INTERVALS, INTERVAL LENGTH
+3 20 3 5
+# TAG RECOVERIES
+2 0 1
+1 2018 2 1 0
+70 50 0
+20 1 2018 5 7
+25 1 2019 11 4
+1 2018 2 0 1
+1 0 60
+2 2019 2 1 1
+30 20 10
+30 2 2019 8 3
+"""
+
+
+@pytest.mark.parametrize("text", [TWO_SEXES, " ".join(re.sub("#.*", "", TWO_SEXES).split())], ids=["lines", "stream"])
+def test_multifan_releases_of_two_sexes(text):
+    imported = read(text, periods_per_year=1)
+    assert released(imported) == {1: 120, 2: 61, 3: 60}
+    assert recovered(imported) == {(1, 2018, 1): 7, (1, 2019, 1): 4, (3, 2019, 2): 3}
+    assert [release.groups["group"] for release in imported.study.releases] == [1, 2, "1+2"]
+    [hint] = hints(warning(imported, "groups_numbered"))
+    assert hints(refusal(text, group_names="a,b,c")) == [hint]
+    named = read(text, **hint)
+    assert [release.groups["group"] for release in named.study.releases] == ["female", "male", "female+male"]
+    assert codes(named) == ["components"]
+
+
+def test_multifan_tags_below_the_first_size_class():
+    [hint] = hints(refusal(MULTIFAN, size_classes="25"))
+    assert totals(read(MULTIFAN, **hint)) == (500, 103)
+
+
 def test_multifan_lengths_become_size_classes():
     imported = read(MULTIFAN, size_classes="20,25", periods_per_year=1)
     assert (released(imported)["1-size20"], released(imported)["1-size25"]) == (70, 50)
@@ -100,6 +220,8 @@ def test_multifan_lengths_become_size_classes():
         (IRATE.replace("-1 19 11 6", "19 11 6"), "line 13, column 1: This should be the filler"),
         (SYNTHESIS.replace("4 2021 1 1 16", ""), "The file ends here"),
         (MULTIFAN + "20 1 2021 5 1\n", "The 4 release groups end before this"),
+        (TWO_SEXES + "20 1 2021 5 1\n", "line 14, column 1: The 3 release groups end before this"),
+        (TWO_SEXES.replace("2018 2 0 1", "2018 2 0 0"), "line 9, column 5: This release is flagged for no sex"),
         ('{"releases": [}', "line 1, column 15"),
     ],
     ids=lambda value: value[-20:],

@@ -11,6 +11,7 @@ from tagreturn.json_text import decode_json
 from tagreturn.readers.columns.dates import PeriodName
 from tagreturn.readers.columns.values import Traits
 from tagreturn.readers.counts.histories import Histories
+from tagreturn.readers.programs.mark_export import CONTINUED
 from tagreturn.readers.reading import Place, option_error
 from tagreturn.readers.study.draft import Batch, Draft
 from tagreturn.readers.tables.cells import level, number, shown
@@ -38,6 +39,10 @@ def _without_comments(text: str) -> str:
     return _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
 
 
+def _naming(groups: int) -> str:
+    return f"set the option 'group_names' to \"{','.join(str(n + 1) for n in range(groups))}\""
+
+
 def is_mark(text: str) -> bool:
     return bool(_START.match(_without_comments(text[:1_000_000]))) or text.lstrip().startswith("/*")
 
@@ -61,7 +66,7 @@ def read_mark(text: str, source: Place, draft: Draft) -> None:
 
 def _exported_traits(text: str) -> dict[int, Traits]:
     traits = {}
-    for group, written in _GROUP.findall(text):
+    for group, written in _GROUP.findall(text.replace(CONTINUED, "")):
         with suppress(InvalidInput):
             release = Release.parse({**decode_json(written), "id": 0, "period": 0, "count": 0})
             traits[int(group)] = Traits(release.age, tuple(sorted(release.groups.items())))
@@ -87,7 +92,8 @@ class _MarkFile:
     def _traits(self, group: int, groups: int) -> Traits:
         if self.names:
             if not 1 <= group <= len(self.names):
-                raise option_error("group_names", f"Give a name for each of the file's {max(group, groups)} groups")
+                most = max(group, groups)
+                raise option_error("group_names", f"The file has {most} groups. To name each, {_naming(most)}")
             return Traits(None, (("group", level(self.names[group - 1]) or group),))
         return self.labels.get(group) or Traits(None, (("group", group),) if groups > 1 else ())
 
@@ -176,8 +182,10 @@ class _MarkFile:
         if len(self.names) > width:
             raise option_error("group_names", f"The file has frequencies for at most {width} groups")
         groups = len(self.names) or min(len(self.labels), width)
+        whole = [all(row[k].is_integer() for row in table) for k in range(width)]
+        # The most that could be read as frequencies: a negative one is refused.
+        most = next((k for k in range(1, width) if not whole[k] or any(row[k] < 0 for row in table)), width)
         if not groups:
-            whole = [all(row[k].is_integer() for row in table) for k in range(width)]
             groups = max(whole.index(False), 1) if False in whole else width
             firsts = [next((k for k, value in enumerate(row) if value), width) for row in table]
             one_each = max(firsts) < groups and all(
@@ -189,12 +197,16 @@ class _MarkFile:
             elif repeats and several:
                 raise self.source.error(
                     f"Each history is followed by {width} numbers, which could be frequencies or covariates. "
-                    "Name the groups with the option 'group_names'"
+                    f"If only the first is a frequency, {_naming(1)}"
+                    + f". If the first {most} are, {_naming(most)}"
+                    * (most > 1)
                 )
         if groups < width:
             message = (
                 f"The first {groups} of the {width} numbers after each history were read as frequencies, and the rest "
-                "dropped as covariates. If that is wrong, set the option 'group_names'."
+                "dropped as covariates."
             )
+            if most > groups:
+                message += f" If the first {most} are frequencies, {_naming(most)}."
             self.draft.reading.warn("covariates_dropped", message, self.source)
         return groups

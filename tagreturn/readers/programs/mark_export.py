@@ -1,6 +1,7 @@
 """Writes a study as recovery matrices for MARK."""
 
 import json
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -9,6 +10,10 @@ from estimation.spec.base import plain
 from estimation.spec.study import Release, Study
 
 _MOST_CELLS = 20_000_000
+# As RMark does, a record that would reach 255 characters is wrapped at 80.
+_LONGEST_LINE, _WRAPPED = 254, 80
+CONTINUED = " */\n/* ... "
+"""What breaks a long comment. Each line is a whole comment, so that none is left open."""
 _ESCAPES = {ord(char): f"\\u{ord(char):04x}" for char in "*;"}
 
 
@@ -28,15 +33,27 @@ def to_mark_inp(study: Study) -> str:
         message = f"The matrices would hold over {_MOST_CELLS:,} cells; use fewer groups or periods"
         raise InvalidInput([Fault(("releases",), message)])
 
-    lines = [f"/* {note} */" for note in _notes(study, len(released))]
+    lines = [_comment(note) for note in _notes(study, len(released))]
     width = max(map(len, map(_count, recovered.values())), default=1) + 1
     for number, group in enumerate(released, 1):
-        lines += ["", f"/* Group {number}: {group} */", f"recovery matrix group={number};"]
+        lines += ["", _comment(f"Group {number}: {group}"), f"recovery matrix group={number};"]
         for start in starts:
             counts = (_count(recovered.get((group, start, end), 0)).rjust(width) for end in range(start, len(position)))
-            lines.append(" " * width * start + "".join(counts) + ";")
-        lines.append(" ".join(_count(released[group][start]) for start in starts) + ";")
+            lines.append(_statement(" " * width * start + "".join(counts)))
+        lines.append(_statement(" ".join(_count(released[group][start]) for start in starts)))
     return "\n".join(lines) + "\n"
+
+
+def _statement(numbers: str) -> str:
+    """A row runs on to its semicolon, so one that is too long may be broken between any two numbers."""
+    if len(numbers) < _LONGEST_LINE:
+        return f"{numbers};"
+    return textwrap.fill(f"{numbers.lstrip()};", _WRAPPED, subsequent_indent=" ", break_on_hyphens=False)
+
+
+def _comment(text: str) -> str:
+    step = _LONGEST_LINE - len(CONTINUED)
+    return f"/* {CONTINUED.join(text[n : n + step] for n in range(0, len(text), step))} */"
 
 
 def _count(value: float) -> str:
@@ -73,5 +90,6 @@ def _notes(study: Study, groups: int) -> Iterator[str]:
     if not all(float(row.count).is_integer() for rows in (study.releases, study.recoveries) for row in rows):
         yield "Some counts are fractional, and are not rounded"
     extras = [table for table in ("planted_tags", "catches", "covariates", "landings") if getattr(study, table)]
+    extras += ["the covariates of releases"] * any(release.covariates for release in study.releases)
     if extras:
         yield f"Not written: {', '.join(extras)}"

@@ -3,9 +3,11 @@
 import re
 from itertools import pairwise
 
-from tagreturn.readers.columns.dates import PeriodName
+from estimation.spec.dimensions import listed
+from tagreturn.readers.columns.dates import FIRST_CALENDAR_YEAR, PeriodName
 from tagreturn.readers.programs.positional import Numbers, first_numbers
 from tagreturn.readers.reading import Place
+from tagreturn.readers.study.calendar import Time
 from tagreturn.readers.study.draft import Batch, Draft, Groups
 
 _SWITCH = re.compile(r"^[ \t]*+(\d)[ \t]*+#.{0,10}?do[ _]*tag", re.IGNORECASE | re.MULTILINE)
@@ -46,7 +48,7 @@ def read_synthesis(text: str, source: Place, draft: Draft) -> None:
     numbers = Numbers(text, source, draft.reading)
     settings = _settings_before_tags(text)
     start = 0 if settings else _find_section(numbers, text)
-    last_year, months = None, []
+    last_year, months = 0, []
     if start:
         first_year = numbers.whole("the start year", 0, 9999)
         last_year = numbers.whole("the end year", first_year, 9999)
@@ -55,29 +57,53 @@ def read_synthesis(text: str, source: Place, draft: Draft) -> None:
     switch = 1 if settings == 4 else numbers.whole("the switch for tags", 1, 2)
     groups, events = numbers.whole("the number of tag groups", 1), numbers.whole("the number of recapture events", 0)
     mixing, tracked = numbers.whole("the mixing period", 0), numbers.whole("the periods to track", 0)
-    numbers.numbers(switch - 1, "the least number of recaptures")
+    least = numbers.whole("the least number of recaptures") if switch == 2 else 0
     seasons = _set_seasons(months, numbers, groups, events, draft)
 
-    def time(what: str) -> tuple[int, int]:
+    def time(what: str) -> tuple[Time, int]:
+        """In the study's calendar, and counted in the file's own seasons, which the options may pool."""
         year = numbers.whole(f"the year of a {what}", 1, 9999)
         season = numbers.whole(f"the season of a {what}", 1, seasons)
-        return draft.calendar.named(PeriodName(year, season - 1, seasons), numbers.place)
+        return draft.calendar.named(PeriodName(year, season - 1, seasons), numbers.place), year * seasons + season
 
-    batches = []
+    batches, starts = [], []
     for group in range(1, groups + 1):
         numbers.number("the number of a tag group")
-        area, when = numbers.whole("the area of a release", 1), time("release")
+        area, (when, season) = numbers.whole("the area of a release", 1), time("release")
         numbers.number("the placeholder 'tfill'")
         sex, age = numbers.whole("the sex of a release", 0, 2), numbers.number("the age of a release", 0)
         traits: Groups = (("area", area), ("sex", _SEXES.get(sex, "both")))
         batches.append(Batch(when, age, traits, group))
+        starts.append(season)
         draft.release(batches[-1], numbers.number("the number released", 0), numbers.place)
+    end = draft.calendar.named(PeriodName(last_year, seasons - 1, seasons), source) if last_year else None
+    fitted = [0.0] * groups
     for _ in range(events):
-        batch = batches[numbers.whole("the tag group of a recapture", 1, groups) - 1]
-        when, fleet = time("recapture"), numbers.whole("the fleet of a recapture", 1)
-        draft.recover(batch, when, numbers.number("the number recaptured", 0), numbers.place, component=fleet)
-    if last_year:
-        draft.watch(draft.calendar.named(PeriodName(last_year, seasons - 1, seasons), source), source)
+        group = numbers.whole("the tag group of a recapture", 1, groups) - 1
+        (when, season), fleet = time("recapture"), numbers.whole("the fleet of a recapture", 1)
+        count = numbers.number("the number recaptured", 0)
+        draft.recover(batches[group], when, count, numbers.place, component=fleet)
+        fitted[group] += count * (min(season - starts[group], tracked) >= mixing)
+        if end and when > end and not draft.reading.options.last_year:
+            _warn_of_late_year(last_year, numbers.place.at(numbers.place.line), draft)
+    if end:
+        draft.watch(end, source)
+    _warn_of_settings(mixing, tracked, least, fitted, draft)
+
+
+def _warn_of_late_year(last_year: int, place: Place, draft: Draft) -> None:
+    message = (
+        f"Some recaptures are later than the file's end year, {last_year}, where Stock Synthesis stops. The study "
+        "runs on to them, and its F for those years is too low unless their returns are complete."
+    )
+    # The option counts calendar years, which numbered periods are not.
+    if last_year >= FIRST_CALENDAR_YEAR and not draft.calendar.numbered:
+        message += f" To leave them out, set the option 'last_year' to \"{last_year}\"."
+    draft.reading.warn("after_end_year", message, place)
+
+
+def _warn_of_settings(mixing: int, tracked: int, least: int, fitted: list[float], draft: Draft) -> None:
+    """These belong to a fit and not to the data. `fitted` is each group's recaptures after mixing."""
     if mixing:
         message = (
             f"Stock Synthesis leaves the first {mixing} periods at large out of its fit. To do the same, "
@@ -90,6 +116,13 @@ def read_synthesis(text: str, source: Place, draft: Draft) -> None:
             "period; see 'max_at_large' in the model."
         )
         draft.reading.warn("late_recaptures", message)
+    if few := [group for group, count in enumerate(fitted, 1) if count < least]:
+        message = (
+            f"Stock Synthesis fits only tag groups with at least {least} recaptures after mixing, and so leaves out "
+            f"{len(few)} of the {len(fitted)}: {listed(few, 20)}. They are kept here, since dropping the groups with "
+            "few recaptures raises F. To do as it does, take these releases and their recoveries out of the study."
+        )
+        draft.reading.warn("minimum_recaptures", message)
 
 
 def _set_seasons(months: list[float], numbers: Numbers, groups: int, events: int, draft: Draft) -> int:
@@ -102,7 +135,9 @@ def _set_seasons(months: list[float], numbers: Numbers, groups: int, events: int
         ]
         most = int(max((season for season in seen if 1 <= season <= 366), default=1))
         if most > 1 and not calendar.options.periods_per_year:
-            message = f"The year is taken to have {most} equal seasons. If not, set 'periods_per_year'."
+            message = f"The year is taken to have {most} equal seasons, since the file names none later."
+            if more := next((usual for usual in (4, 12) if usual > most), None):
+                message += f" If it has {more}, set the option 'periods_per_year' to \"{more}\"."
             draft.reading.warn("seasons_assumed", message)
         return most if most == 1 else calendar.options.periods_per_year or most
     if len(months) == 1 and months[0] < 11.9:
