@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 
 from estimation.spec.base import Flag, Name, Spec
 from estimation.spec.options import ComparisonOptions, InferenceOptions
-from service.assessments.movement import LargeMove
+from service.assessments.changes import LargeMove
 from service.jobs.requests import ComparisonRequest, FitRequest, ModelInput, StudyInput
 
 _time_zones = cache(available_timezones)

@@ -6,8 +6,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field, model_validator
 from sqlalchemy import ColumnElement, Connection, Select, and_, exists, insert, or_, select, update
 
+from service.assessments.changes import LargeMove
 from service.assessments.definition import AssessmentRequest, Refit
-from service.assessments.movement import LargeMove
 from service.errors import NotFound
 from service.jobs.requests import StudyReference
 from service.store.jobs import UNFINISHED

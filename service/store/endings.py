@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 from sqlalchemy import Connection, Row, bindparam, select, update
 
-from service.assessments.movement import LargeMove, RunChanges, changes_between
+from service.assessments.changes import LargeMove, RunChanges, changes_between
 from service.store import deliveries
 from service.store.tables import assessments, job_contents, runs
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import Field
 from sqlalchemy import Connection, Select, func, insert, select
 
-from service.assessments.movement import RunChanges
+from service.assessments.changes import RunChanges
 from service.errors import NotFound
 from service.store.jobs import JobSummary
 from service.store.paging import Page, PageRequest, page

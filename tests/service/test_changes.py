@@ -1,6 +1,6 @@
 import pytest
 
-from service.assessments.movement import LargeMove, changes_between
+from service.assessments.changes import LargeMove, changes_between
 
 
 def estimate(value, se=0.1, status="estimated", **at):
