@@ -41,7 +41,9 @@ def test_the_walkthrough_prints_the_figures_that_it_quotes(tmp_path):
     assert [figure for figure in quoted if figure not in printed] == []
 
 
-@pytest.mark.parametrize(("page", "words"), [("simulation", "Power"), ("design", "tags_per_release 1000")])
+@pytest.mark.parametrize(
+    ("page", "words"), [("simulation", "Power"), ("design", "tags_per_release 1000"), ("other-programs", "reporting")]
+)
 def test_the_commands_of_a_page_run(page, words, tmp_path):
     assert words in output(["sh", "-ec", "".join(blocks(page, "sh"))], tmp_path)
 

@@ -195,11 +195,10 @@ class _MarkFile:
             if one_each and several:
                 groups = max(firsts) + 1
             elif repeats and several:
+                otherwise = f". If the first {most} are, {_naming(most)}" if most > 1 else ""
                 raise self.source.error(
                     f"Each history is followed by {width} numbers, which could be frequencies or covariates. "
-                    f"If only the first is a frequency, {_naming(1)}"
-                    + f". If the first {most} are, {_naming(most)}"
-                    * (most > 1)
+                    f"If only the first is a frequency, {_naming(1)}{otherwise}"
                 )
         if groups < width:
             message = (
