@@ -1,12 +1,14 @@
-"""How the estimates moved from one run to the next."""
+"""How the estimates moved from one run to the next, and whether that calls for a look."""
 
 import json
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
+from estimation.inference.notices import names
 from estimation.results import Labelled, Notice, Result, Status
 from estimation.spec.base import Positive, Spec
+from service.assessments.unusual_years import UnusualYear, first_level, unusual_years
 
 Json = dict[str, Any]
 # Below this, a difference is the optimiser's rounding.
@@ -44,40 +46,80 @@ class RunChanges(Result):
     previous_run: int
     """The number of the last earlier run that succeeded."""
     flagged: bool
-    """For a large move, a new warning, a row newly on a bound or not identifiable, or a fit that did not converge."""
+    """Whether the run needs a look."""
+    reasons: list[Notice] = []
+    """Why it is flagged. Empty for a run that was stored before reasons were kept."""
     estimates: list[Move]
     derived: list[Move]
     new_warnings: list[Notice]
+    unusual_years: list[UnusualYear] = []
+    """The rates of the newest year that are far from those of the years before."""
 
 
-def changes_between(previous_run: int, before: Json, after: Json, limits: LargeMove) -> RunChanges:
-    """`before` and `after` are the results of fits or comparisons."""
-    was_newest, newest = _newest_year(before), _newest_year(after)
+def changes_between(
+    previous_run: int, before: Json, after: Json, limits: LargeMove, listed: Sequence[UnusualYear] = ()
+) -> RunChanges:
+    """`before` and `after` are the results of fits or comparisons. `listed` are the previous run's unusual years."""
+    was_newest, newest = (max(_years(result), default=None) for result in (before, after))
     estimates, derived = (
         [_move(old, new, limits, _provisional(old, was_newest)) for old, new in _paired(before[table], after[table])]
         for table in ("estimates", "derived")
     )
     warnings = list(_new_warnings(before, after))
-
-    def worrying(move: Move) -> bool:
-        lost = move.status in ("boundary", "not_identifiable") and move.status != move.previous_status
-        return move.large or (lost and not _provisional(dict(move), newest))
-
-    # A year that is under way is no news.
-    warned = any(warning.code != "partial_year" for warning in warnings)
+    converged = after.get("converged", True)
+    unusual = unusual_years(after, _years_to_judge(before, after), listed) if converged else []
+    reasons = [
+        *([] if converged else [Notice(code="not_converged", message="The fit did not converge.")]),
+        *_unusual_reason([one for one in unusual if one.new]),
+        *_move_reasons([*estimates, *derived], newest, previous_run),
+        *_warning_reason(warnings, previous_run),
+    ]
     return RunChanges(
         previous_run=previous_run,
-        flagged=any(map(worrying, (*estimates, *derived))) or warned or not after.get("converged", True),
+        flagged=bool(reasons),
+        reasons=reasons,
         estimates=estimates,
         derived=derived,
         new_warnings=warnings,
+        unusual_years=unusual,
     )
 
 
-def _newest_year(result: Json) -> int | None:
-    """The newest year that has a row of its own."""
+def _unusual_reason(unusual: list[UnusualYear]) -> Iterator[Notice]:
+    if unusual:
+        others = f" Also unusual: {names(unusual[1:])}." if unusual[1:] else ""
+        yield Notice(code="unusual_year", message=unusual[0].message + others)
+
+
+def _move_reasons(moves: list[Move], newest: int | None, previous_run: int) -> Iterator[Notice]:
+    if large := [move for move in moves if move.large]:
+        yield Notice(code="large_move", message=f"Moved far, or was lost, since run {previous_run}: {names(large)}.")
+    for status, said in (("boundary", "on a bound"), ("not_identifiable", "not identifiable")):
+        changed = [move for move in moves if move.status == status != move.previous_status]
+        if news := [move for move in changed if not _provisional(dict(move), newest)]:
+            yield Notice(code=status, message=f"Newly {said}: {names(news)}.")
+
+
+def _warning_reason(warnings: list[Notice], previous_run: int) -> Iterator[Notice]:
+    # A year that is under way is no news.
+    if codes := dict.fromkeys(warning.code for warning in warnings if warning.code != "partial_year"):
+        named = ", ".join(codes).replace("_", " ")
+        yield Notice(code="new_warning", message=f"Warnings that run {previous_run} did not have: {named}.")
+
+
+def _years(result: Json) -> set[int]:
+    """The years that have a row of their own."""
     years = (row["at"].get("year") for table in ("estimates", "derived") for row in result[table])
-    return max((year for year in years if isinstance(year, int)), default=None)
+    return {year for year in years if isinstance(year, int)}
+
+
+def _years_to_judge(before: Json, after: Json) -> set[int]:
+    """The newest, and any other that the previous run did not see whole: one upload may end a year and begin more."""
+    years, was_newest = _years(after), max(_years(before), default=None)
+    if not years or was_newest is None:
+        return set(sorted(years)[-1:])
+    unfinished = any(_provisional(row, was_newest) for row in (*before["estimates"], *before["derived"]))
+    return {max(years), *(year for year in years if year > was_newest or (unfinished and year == was_newest))}
 
 
 def _provisional(row: Json, newest: int | None) -> bool:
@@ -106,12 +148,7 @@ def _cells(row: Json) -> Hashable:
 
 
 def _start(row: Json) -> Hashable:
-    def first(choice: Any) -> Any:
-        if isinstance(choice, dict):
-            return choice.get("from")
-        return choice[0] if isinstance(choice, list) else choice
-
-    return row["parameter"], frozenset((name, first(choice)) for name, choice in row["at"].items())
+    return row["parameter"], frozenset((name, first_level(choice)) for name, choice in row["at"].items())
 
 
 def _move(old: Json, new: Json, limits: LargeMove, provisional: bool) -> Move:

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from sqlalchemy import Connection, Row, bindparam, select, update
 
 from service.assessments.changes import LargeMove, RunChanges, changes_between
+from service.assessments.unusual_years import UnusualYear
 from service.store import deliveries
 from service.store.tables import assessments, job_contents, runs
 
@@ -29,11 +30,13 @@ def follow(db: Connection, agency: str, id: str, result: str | None, job: BaseMo
 
 
 def _changes(db: Connection, run: Row[*tuple[Any, ...]], result: str) -> RunChanges | None:
-    query = select(runs.c.number, job_contents.c.result).join(job_contents, job_contents.c.job_id == runs.c.job_id)
+    query = select(runs.c.number, runs.c.changes, job_contents.c.result)
+    query = query.join(job_contents, job_contents.c.job_id == runs.c.job_id)
     earlier = (runs.c.assessment_id == run.assessment_id, runs.c.number < run.number)
     query = query.where(*earlier, job_contents.c.result.is_not(None)).order_by(runs.c.number.desc()).limit(1)
     if (previous := db.execute(query).first()) is None:
         return None
     definition = db.execute(select(assessments.c.definition).filter_by(id=run.assessment_id)).scalar_one()
     limits = LargeMove.parse(definition["large_move"])
-    return changes_between(previous.number, json.loads(previous.result), json.loads(result), limits)
+    listed = [UnusualYear.model_validate(one) for one in (previous.changes or {}).get("unusual_years", ())]
+    return changes_between(previous.number, json.loads(previous.result), json.loads(result), limits, listed)

@@ -9,6 +9,7 @@ from pytest import approx
 from sqlalchemy import update
 
 from service.assessments.definition import Refit
+from service.store import tables
 from service.store.tables import now, versions
 from tests.client import append, bass_until_2002, one_tag, refused, runs, store
 from tests.inputs import example, instantaneous, row, small_study
@@ -72,6 +73,49 @@ def test_only_a_large_move_is_flagged(stepped, sweep):
     _, small, large = (run["changes"] for run in runs(stepped.api, id))
     assert (small["flagged"], large["flagged"]) == (False, True)
     assert row(large["estimates"], "F", year=2024)["large"]
+
+
+def test_a_year_with_a_fifth_of_its_returns_flags_one_run_and_stays_in_the_report(stepped, sweep):
+    api, (id, study) = stepped.api, assessed(stepped)
+    returns = {"r2022": 6, "r2023": 9, "r2024": 13, "r2025": 22}
+    append(
+        api,
+        study,
+        years={"first": 2021, "last": 2025},
+        releases=[{"id": "r2025", "period": 2025, "count": 1000}],
+        recoveries=[{"release": release, "period": 2025, "count": count} for release, count in returns.items()],
+    )
+    sweep(seconds=61)
+    stepped.run_jobs()
+    report = api.get(f"/v1/assessments/{id}/report").text
+    for _ in range(2):
+        append(api, study, recoveries=[one_tag()])
+        sweep(seconds=61)
+        stepped.run_jobs()
+    _, short, *later = (run["changes"] for run in runs(api, id))
+    [unusual] = short["unusual_years"]
+    assert (unusual["at"], unusual["earlier_years"]) == ({"year": 2025}, {"first": 2021, "last": 2024})
+    assert (short["flagged"], short["reasons"]) == (True, [{"code": "unusual_year", "message": unusual["message"]}])
+    assert [(one["flagged"], one["unusual_years"][0]["new"]) for one in later] == [(False, False)] * 2
+    for text in ("F for 2025 is 0.0", "flagged (unusual year)", "Far from the years before"):
+        assert text in report
+    assert "An earlier run was flagged for this" in api.get(f"/v1/assessments/{id}/report").text
+    assert len(api.get(f"/v1/assessments/{id}/tables/runs.changes.unusual_years.csv").text.splitlines()) == 4
+
+
+def test_a_run_that_was_stored_without_reasons_is_still_read_and_compared_with(stepped, sweep):
+    api, (id, study) = stepped.api, assessed(stepped)
+    append(api, study, recoveries=[one_tag("r2024") | {"count": 60}])
+    sweep(seconds=61)
+    stepped.run_jobs()
+    old = {key: item for key, item in runs(api, id)[1]["changes"].items() if key not in ("reasons", "unusual_years")}
+    with stepped.database.write() as db:
+        db.execute(update(tables.runs).filter_by(assessment_id=id, number=2).values(changes=old))
+    assert runs(api, id)[1]["changes"] == old | {"reasons": [], "unusual_years": []}
+    assert "Since run 1: " in api.get(f"/v1/assessments/{id}/report").text
+    api.post(f"/v1/assessments/{id}/runs").raise_for_status()
+    stepped.run_jobs()
+    assert runs(api, id)[2]["changes"]["flagged"] is False
 
 
 def test_a_burst_ends_with_one_run_on_the_last_version(stepped, sweep):

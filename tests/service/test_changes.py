@@ -32,6 +32,16 @@ def test_what_is_flagged(before, after, flagged):
     assert between(result(before), result(after)).flagged == flagged
 
 
+def test_each_reason_names_its_rows():
+    before = result(estimate(0.5, sex="f"), estimate(0.99, sex="m"))
+    after = result(estimate(0.9, sex="f"), estimate(1, status="boundary", sex="m"), warnings=[("lack_of_fit", "")])
+    assert {reason.code: reason.message.partition(": ")[2] for reason in between(before, after).reasons} == {
+        "large_move": "F (sex f).",
+        "boundary": "F (sex m).",
+        "new_warning": "lack of fit.",
+    }
+
+
 def test_a_fit_that_has_not_converged_is_flagged_every_time():
     stuck = result(estimate(0.5), converged=False)
     assert between(stuck, stuck).flagged

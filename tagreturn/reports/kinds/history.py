@@ -10,6 +10,16 @@ from tagreturn.reports.parts import Column, Report, Subject, Words, column, tabl
 from tagreturn.reports.strata import levels_of, line, partial_years
 from tagreturn.reports.words import Json
 
+_UNUSUAL: dict[str, Column] = {
+    "Parameter": text("parameter"),
+    "Applies to": Words(words.where),
+    "Estimate": column("estimate"),
+    "Usual": column("usual"),
+    "Usual in": Words(lambda row: "{first} to {last}".format(**row["earlier_years"])),
+    "p": column("p_value", words.p_value),
+    "Note": Words(lambda row: ", ".join(["partial"] * row["partial"] + ["flagged before"] * (not row["new"]))),
+}
+
 
 def run_record(run: Json, result: Json | None) -> Json:
     """What a history keeps of a run. A comparison has converged if any of its models has weight."""
@@ -75,6 +85,7 @@ def describe(subject: Subject, latest: Report | None) -> Report:
     note = f"{words.counted(earlier, 'earlier run')} not shown." if earlier else ""
     report.tables = [
         table("Runs", "runs", runs, columns, note=note),
+        table("Far from the years before", "runs.changes.unusual_years", changes.get("unusual_years", ()), _UNUSUAL),
         table(f"Large moves since run {changes.get('previous_run')}", "runs.changes.estimates", moves, moved),
         *(one.under("runs") for one in report.tables if one.source in ("estimates", "derived")),
     ]
@@ -86,7 +97,10 @@ def _note(run: Json) -> str:
     if run["error"]:
         return words.shortened(run["error"]["message"], 200)
     newest = max(levels_of(run["derived"], "year"), default=None)
-    notes = {"flagged": (run["changes"] or {}).get("flagged"), f"{newest} is partial": newest in partial_years(run)}
+    changes = run["changes"] or {}
+    why = ", ".join(reason["code"].replace("_", " ") for reason in changes.get("reasons", ()))
+    flagged = f"flagged ({why})" if why else "flagged"
+    notes = {flagged: changes.get("flagged"), f"{newest} is partial": newest in partial_years(run)}
     return ", ".join(note for note, holds in notes.items() if holds)
 
 
@@ -101,7 +115,13 @@ def _cautions(result: Json, newest: Json) -> Iterator[Json]:
             "code": "newer_data",
             "message": f"The study is now at version {version}, which this answer does not use.",
         }
-    if (changes := newest["changes"]) and changes["flagged"]:
+    changes = newest["changes"] or {}
+    for reason in changes.get("reasons", ()):
+        yield {"code": "flagged", "message": reason["message"]}
+    if known := [one for one in changes.get("unusual_years", ()) if not one["new"]]:
+        yield {"code": "unusual_year", "message": f"{known[0]['message']} An earlier run was flagged for this."}
+    # A run that was stored before reasons were kept.
+    if changes.get("flagged") and not changes.get("reasons"):
         large = sum(move["large"] for key in ("estimates", "derived") for move in changes[key])
         found = f"{words.counted(large, 'large move')} and {words.counted(len(changes['new_warnings']), 'new warning')}"
         message = f"Since run {changes['previous_run']}: {found}. Look at these, and at any value newly on a bound."
