@@ -102,6 +102,8 @@ def import_study(
         f"{recovered:,.10g} recovered, periods {study.calendar[0][0]} to {study.calendar[-1][0]}{dates}.",
         err=True,
     )
+    for line in imported.understood.lines():
+        typer.echo(line, err=True)
 
 
 @commands.command("export-mark")

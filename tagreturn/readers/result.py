@@ -1,6 +1,7 @@
 """What an import returns."""
 
 import json
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Literal
@@ -86,6 +87,26 @@ class Understood(Result):
     """The tags released at each level of each group."""
     first_date: date | None
     last_date: date | None
+
+    def lines(self) -> Iterator[str]:
+        """The same in words."""
+        for table in self.tables:
+            sheet = f", sheet '{table.sheet}'" if table.sheet else ""
+            roles: dict[str, list[str]] = {}
+            for column in table.columns:
+                if column.role:
+                    roles.setdefault(column.role, []).append(column.header or f"column {column.number}")
+            used = "; ".join(f"{role}: {_some(headers, 4)}" for role, headers in roles.items())
+            yield f"{table.file}{sheet} has {table.rows:,} rows of {' and '.join(table.holds)} ({used})."
+        for name, levels in self.groups.items():
+            yield f"Tags by {name}: {_some(f'{one.level} {one.tags:,.10g}' for one in levels)}."
+        if self.first_date:
+            yield f"Dates from {self.first_date} to {self.last_date}."
+
+
+def _some(words: Iterable[str], most: int = 15) -> str:
+    listed = list(words)
+    return ", ".join(listed[:most]) + f" and {len(listed) - most} more" * (len(listed) > most)
 
 
 class Imported(Result):

@@ -221,6 +221,13 @@ KINDS = {
         table("Tag no,Date tagged,Date caught", lambda f, _: (f.tag, f.out, f.back), FISH[30:]),
     ],
     "signs before a number": returns("Tag no,Recapture date", lambda f, n: ("#'"[n % 2] + str(f.tag), f.back)),
+    "numbers as other locales write them": returns(
+        "Tag no,Recapture date",
+        lambda f, n: (
+            (f"{f.tag:,}".replace(",", " "), "".join(chr(0xFF10 + int(d)) for d in str(f.tag)))[n % 2],
+            f.back,
+        ),
+    ),
     "a form's questions": returns(
         "Timestamp,What is the tag number?,When did you catch the fish?,Did you keep the fish?",
         lambda f, _: (f"{f.back + timedelta(4)} 10:11:12", f.tag, f.back, "Yes"),

@@ -63,9 +63,8 @@ def _decimal_mark(
         # Releases of 1,048 among counts that are all whole and below a thousand.
         plain = [value for other in alike if not doubtful_mark(other) and (value := read.number(other))]
         if plain and max(plain) < 1000 and all(map(float.is_integer, plain)) and released & doubtful.keys():
-            message = (
-                f"Numbers such as {shown(cell)} were read as thousands. If they are not, set the option 'decimal'."
-            )
+            decimals = hint("decimal", "point" if mark == "." else "comma")
+            message = f"Numbers such as {shown(cell)} were read as thousands. If they are not, {decimals}."
             reading.warn("thousands_assumed", message, found[cell])
             return _OTHER[mark]
     thousands, fraction = read.number(cell, _OTHER[mark]), read.number(cell, mark)
@@ -106,7 +105,8 @@ def settle_date_orders(tables: Sequence[Table], reading: Reading) -> None:
                 readings = (f"for {read_date(cell, o)} ({_ORDERS[o]}), {hint('date_order', o)}" for o in orders)
                 raise found[cell].error(f"The date '{_day(cell)}' is ambiguous: {'; '.join(readings)}")
             orders = list(known)
-            message = f"Dates were read {_ORDERS[orders[0]]}, as in the other tables. If not so, set 'date_order'."
+            other = hint("date_order", next(order for order in possible[table.place] if order != orders[0]))
+            message = f"Dates were read {_ORDERS[orders[0]]}, as in the other tables. If not so, {other}."
             reading.warn("date_order_assumed", message, found[cell])
         table.date_order = orders[0] if orders[0] == "ymd" or _differ(found, "dmy", "mdy") else None
 

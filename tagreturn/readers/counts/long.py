@@ -171,7 +171,7 @@ class _Long:
                     raise table.at(n, link).error(
                         "Several releases that were made in different periods have this id. Give each its own"
                         if link
-                        else "No column gives the release that each recovery belongs to"
+                        else "No column gives a tag number that the releases share, or the release of each recovery"
                         + table.offer("release_year", (i for i in spare_counts(table) if is_year(table.cells[i][n])))
                     )
                 if key is not None and key not in known:

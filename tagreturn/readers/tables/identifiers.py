@@ -16,7 +16,7 @@ LONGEST_TAG = 40
 _MANY = 20_000
 _STEPS = (
     (r"""^[#'=" ]+|"$""", ""),
-    (r"^(\d+),(\d{3})(?:,(\d{3}))?(?:,(\d{3}))?(?:,(\d{3}))?(\.0)?$", r"\1\2\3\4\5"),
+    (r"^(\d+)[, ](\d{3})(?:[, ](\d{3}))?(?:[, ](\d{3}))?(?:[, ](\d{3}))?(\.0)?$", r"\1\2\3\4\5"),
     (r"^0*(\d+?)(?:\.0)?$", r"\1"),
     (r"(\pL)[ _-]+(\d)", r"\1\2"),
     (r"(\d)[ _-]+(\pL)", r"\1\2"),
@@ -24,7 +24,7 @@ _STEPS = (
 # A number that a spreadsheet has rounded, an error cell, an address, or the words that stand in for a number.
 _UNTAGGED = r"(?i)^(?:no?|nt|n/t|no ?tag|not ?tagged|un-?tagged|too small|0+|-\d+)$"
 _NO_TAG = (
-    r"\d[.,]\d+[eE]\+\d|@|\?|^#\pL.*[!A]$|^#DIV|^-\d+$|^[^\pL\d]*$|^\D* \D*$|\pL{3} \pL{3}.* "
+    r"\d[.,]\d+[eE]\+\d|@|\?|^#\pL.*[!A]$|^#DIV|^-\d+$|^[^\pL\pN]*$|^\PN* \PN*$|\pL{3} \pL{3}.* "
     r"|(?i)^(?:na|n/a|n\.a\.|<na>|nan|null|none|\\n|no|nt|notag|untagged|unk|unknown|lost|shed|missing|unreadable)$"
 )
 
@@ -76,7 +76,7 @@ def says_untagged(written: Texts) -> Bools:
 def has_digits(written: Texts) -> Bools:
     found = np.array(pc.and_not(pc.ascii_is_alnum(written), pc.ascii_is_alpha(written)))
     rest = np.flatnonzero(~found)
-    found[rest] = np.asarray(pc.match_substring_regex(written.take(rest), r"\d"))
+    found[rest] = np.asarray(pc.match_substring_regex(written.take(rest), r"\pN"))
     return found
 
 
