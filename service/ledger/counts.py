@@ -37,7 +37,7 @@ class CountColumns:
 
     @property
     def returned(self) -> Ints:
-        return self.keys & _DAY
+        return np.asarray(self.keys & _DAY)
 
     def plus(self, counts: Counts, times: int = 1) -> "CountColumns":
         cells, by_day = coded([*self.cells, *counts.cells]), counts.cells.values()
