@@ -21,6 +21,8 @@ def pair_times(table: Table, days: Days, others_recover: bool) -> None:
             give_side(table, "recovery" if table and table[role].filled.mean() > 0.8 else "release")
     if table.has("tag") and table.has("date") and table.has("release_year") and not table.has("release_date"):
         apart = not days.same_years(table["date"], table["release_year"]) or speaks_of_returns(table, "date")
+        # A short later file may hold only tags that came back in their first year.
+        apart = table.held_before != {"releases"} if table.held_before else apart
         table.rename("date", "recovery_date" if apart and not table.timed("recovery") else "release_date")
     for unit in ("date", "year"):
         if table.has(unit) and table.has(f"recovery_{unit}") and not table.timed("release"):
