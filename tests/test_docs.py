@@ -11,7 +11,7 @@ import pytest
 
 from estimation import Model, Study
 from tests.inputs import EXAMPLES
-from tests.servers import ROOT, environment
+from tests.servers import ROOT, Server, environment
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -75,3 +75,11 @@ def test_links_lead_to_files_and_headings(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_commands_on_tag_records_run(tmp_path):
+    with Server(tmp_path) as server:
+        script = f"export TAGRETURN_URL={server.url}\n" + "".join(blocks("tag-records", "sh"))
+        printed = output(["sh", "-ec", script], tmp_path)
+    assert "Version 2: 8 added, 1 repeated." in printed
+    assert "P9999" in (tmp_path / "pending.csv").read_text()

@@ -29,6 +29,7 @@ from tagreturn.readers.records.events import Kind
 
 router = new_router("tag records", route_class=FileRoute)
 
+_Planner = Callable[[Ledger, Version], Plan]
 _Tag = Annotated[str, Path(description="Its number, in any case and with any slashes. A second tag will do.")]
 _Status = Annotated[Status | None, Query(description="By default, every status but `counted`.")]
 _CHANGES = {200: {"model": RecordsChanged, "description": "Nothing was new, or a dry run"}, **documented(409, 412)}
@@ -119,9 +120,6 @@ async def withdraw_tag(
     """Take a tag's records out of the study, as the next version. A file that repeats them does not bring them back."""
     plan = tags.Withdrawal(tag, kind, date, context.settings).plan
     return await _changed(context, agency, id, lambda: plan, change, response, if_match, dry_run, note)
-
-
-_Planner = Callable[[Ledger, Version], Plan]
 
 
 def _own(db: Connection, agency: str, id: str) -> Ledger:

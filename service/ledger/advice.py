@@ -1,8 +1,12 @@
 """Warnings about what an upload does to a study, which its files alone cannot show."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import date
 
+import numpy as np
+
+from service.ledger.counts import CountColumns
 from service.ledger.merging import Merged
 from service.ledger.revising import TOO_LATE, Revision
 from service.ledger.state import Cutoff, LedgerState, Totals
@@ -12,6 +16,8 @@ from tagreturn.readers.result import TableRead
 from tagreturn.readers.tables.cells import squashed
 
 _MOST_NAMED = 8
+_UNKNOWN = (None, "u", "unk", "unknown", "undetermined", "nd")
+_ENOUGH_TAGS, _NEARLY_ALL = 8, 0.8
 
 
 def on_upload(
@@ -25,6 +31,7 @@ def on_upload(
     _on_conflicts(merge, reading)
     _on_releases_ahead(revision, tables, reading)
     _on_levels(revision.counts_before.cells, revision.counts.cells, reading)
+    _on_groups_known_on_return(revision.counts, reading)
     _on_missing_columns(revision, state, tables, reading)
 
 
@@ -83,6 +90,25 @@ def _on_levels(before: Sequence[Cell], after: Iterable[Cell], reading: Reading) 
     if new := sorted(_levels(list(after)) - _levels(before) - {"fate 'harvested'"}):
         named = ", ".join(new[:_MOST_NAMED]) + ", and more" * (len(new) > _MOST_NAMED)
         reading.warn("new_levels", f"New to the study: {named}. Check the spelling, and that its models allow for it.")
+
+
+def _on_groups_known_on_return(counts: CountColumns, reading: Reading) -> None:
+    """A database that fills in a sex when the tag comes back shows it only once its exports are put together."""
+    tags = np.bincount(counts.cell, counts.tags).tolist()
+    traits = [{"age": cell.batch.age, **dict(cell.batch.groups)} for cell in counts.cells]
+    for name in sorted({name for own in traits for name in own}):
+        out, back = Counter[bool](), Counter[bool]()
+        for cell, own, count in zip(counts.cells, traits, tags, strict=True):
+            (back if cell.time else out)[own.get(name) not in _UNKNOWN] += count
+        if min(out[True], out[False]) < _ENOUGH_TAGS:
+            continue
+        known, rest = back[True] / out[True], back[False] / out[False]
+        if known >= _NEARLY_ALL and rest <= known / 2:
+            message = (
+                f"Of the tags with a known {name}, {known:.0%} came back, against {rest:.0%} of the rest. If it was "
+                f"filled in on their return, no model may vary by {name}: each group's F would be wrong."
+            )
+            reading.warn("group_known_on_return", message)
 
 
 def _on_missing_columns(revision: Revision, state: LedgerState, tables: Sequence[TableRead], reading: Reading) -> None:

@@ -108,7 +108,8 @@ class Upload:
         if given := Cutoff(ends=reading.options.ends, last_year=reading.options.last_year):
             # An old file that comes late says where it ends itself, and not where the study does.
             reached = cutoff.extent(current, calendar) or cutoff.latest(ledger.counts())
-            meant = not self.tables or cutoff.cuts(given, self.events.when.values, calendar)
+            sound = self.events.when.take(np.flatnonzero(~self.events.problem.where(bool)))
+            meant = not self.tables or cutoff.cuts(given, sound.values, calendar)
             if meant or not cutoff.cuts(given, reached, calendar):
                 return given
             advice.on_early_end(reading)

@@ -11,6 +11,7 @@ from estimation import Study
 from tests.client import every, refused, runs, store
 from tests.inputs import EXAMPLES, instantaneous
 from tests.ledgers import RETURNS, Kept, codes, form, one_import, releases, returns, start, table
+from tests.readers.sheets import KINDS, text
 from tests.servers import Server, new_key
 from tests.stepped import Stepped
 from worker.scheduler import start_runs
@@ -206,6 +207,23 @@ def test_files_that_lack_what_the_study_has_or_bring_something_new_are_warned_of
     assert "new_levels" in codes(kept.add({"c.csv": table(header, "B3,2019-05-20,juvenile,400,perch")}))
     assert "releases_ahead_of_returns" in codes(kept.add({"e.csv": table(header, "B4,2020-05-20,F,400,perch")}))
     assert "fate_assumed" in codes(kept.add({"d.csv": table("Tag,Recapture date", "B1,2019-07-20")}))
+
+
+def test_a_group_that_is_filled_in_only_for_tags_that_came_back_is_warned_of(embedded):
+    out, back = ([f"B{n},2019-{day}" for n in range(tags)] for day, tags in (("05-20,,400", 40), ("07-20,kept", 10)))
+    kept = Kept(embedded, releases(*out) | returns(*back))
+    sexed = (row.replace(",,", ",F,") for row in out[:10])
+    assert "group_known_on_return" in codes(kept.add(releases(*sexed)))
+
+
+@pytest.mark.parametrize("kind", ["one list", "row counters", "second tags", "the year of tagging on the returns"])
+def test_files_of_a_few_rows_are_read_as_the_first_import_was(embedded, kind):
+    tables = KINDS[kind]
+    kept = Kept(embedded, {f"{n}.csv": text(rows[:-8]).encode() for n, rows in enumerate(tables)})
+    for header, *rows in tables[::-1]:
+        for some in (rows[-8:-5], *([row] for row in rows[-5:])):
+            kept.add({"later.csv": text([header, *some]).encode()})
+    assert kept.study() == one_import(embedded, {f"{n}.csv": text(rows).encode() for n, rows in enumerate(tables)})
 
 
 def test_no_name_address_or_remark_is_stored(tmp_path):
