@@ -5,9 +5,11 @@ from collections.abc import Sequence
 
 from tagreturn.readers.columns.count_columns import lists_tags
 from tagreturn.readers.columns.dates import is_date, is_written_date
+from tagreturn.readers.columns.event_lists import offer_captures
 from tagreturn.readers.columns.finding import TableFinder
 from tagreturn.readers.columns.headers import Headers
 from tagreturn.readers.columns.memory import Earlier, Memory
+from tagreturn.readers.columns.placeholders import empty_placeholders
 from tagreturn.readers.columns.recoding import recode
 from tagreturn.readers.columns.reshaping import reshaped
 from tagreturn.readers.columns.roles import mostly, settle_roles
@@ -112,6 +114,7 @@ class TableReader:
         for table in tables:
             table.headers_in_import = headers
             self.memory.recall(table)
+            empty_placeholders(table)
             settle_roles(table, self.reading)
             ignored = (c.index for c in table.header.columns if c.role == "ignore" and c.index in table.cells)
             self.ignored_dates += [
@@ -159,7 +162,8 @@ class TableReader:
         if not (recoveries or options.layout or (self.keep and by_tag) or self.earlier):
             raise releases[0].place.error(
                 "This table holds releases, but no table holds the recoveries. Send both together"
-                f"{releases[0].offer('recovery_date', _spare_dates(releases[0]))}. To import releases alone, "
+                f"{releases[0].offer('recovery_date', _spare_dates(releases[0]))}"
+                f"{offer_captures(releases[0], 'release_date')}. To import releases alone, "
                 + hint("layout", "tags" if by_tag else "long")
             )
         apart = [table for table in recoveries if table and table not in releases]

@@ -12,6 +12,9 @@ from tagreturn.readers.study.advice import tags_by_level
 _OPTION_ROLES = {
     "prefix": "tag",
     "later_date": "recovery_date",
+    "more_dates": "recovery_date",
+    "recapture_tag": "tag",
+    "was_tagged": "tag",
     "later_fate": "fate",
     "dead": "fate",
     "live_or_dead": "fate",
@@ -29,7 +32,10 @@ def describe(tables: Sequence[Table], reading: Reading) -> list[TableRead]:
 def _table(parts: Sequence[Table], reading: Reading) -> TableRead:
     table, roles = parts[0], dict[int, str]()
     for part in parts:
-        for role in sorted(part.used_roles, key=lambda role: role.startswith("prefix")):
+        for role in sorted(
+            part.used_roles,
+            key=lambda role: (role.startswith("prefix"), role in part.derived, ":" in role, role == "fate"),
+        ):
             kind, index = role.partition(":")[0], part.roles[role].index
             name = _OPTION_ROLES.get(kind, kind)
             # One column may date the releases and the returns.

@@ -248,6 +248,58 @@ KINDS = {
             *([f.tag, f.out + timedelta(3), "L"] for f in FISH[:20]),
         ],
     ],
+    "whether the tag was sent in": returns("Tag,Date,Tag returned?", lambda f, n: (f.tag, f.back, "YN"[n % 2])),
+    "whether the angler kept the tag": returns("Tag,Date caught,Tag kept?", lambda f, n: (f.tag, f.back, "YN"[n % 2])),
+    "mature and ripe": releases("Tag no,Date,Maturity", lambda f, n: (f.tag, f.out, "MR"[n % 2])),
+    "new and recaptured tags apart": [
+        [["Date", "New tag", "Recap tag"], *([f.out, f.tag, ""] for f in FISH), *([f.back, "", f.tag] for f in BACK)]
+    ],
+    "the state at tagging": [
+        table("Tag,Date tagged,Condition,Date caught", lambda f, _: (f.tag, f.out, "alive", f.back))
+    ],
+    "landed alive": returns("Tag,Date harvested,Condition", lambda f, n: (f.tag, f.back, ("alive", "dead")[n % 2])),
+    "the day of capture and of the report": returns(
+        "Tag,Capture date,Date reported", lambda f, _: (f.tag, f.back, f.back + timedelta(80))
+    ),
+    "the day that the tag was issued": releases("Tag no,Date,Date issued", lambda f, _: (f.tag, f.out, "2016-01-20")),
+    "a column of dates for each fleet": [
+        table(
+            "Tag,Date tagged,Sport return date,Commercial return date",
+            lambda f, n: (f.tag, f.out, *(f.back, None)[:: 1 if n % 3 else -1]),
+        )
+    ],
+    "fish numbers that only count rows": [
+        table("Fish no,Release date", lambda f, n: (n, f.out)),
+        table("Fish no,Release date,Recapture date", lambda f, n: (n, f.out, f.back), BACK),
+    ],
+    "the day's total on each row": releases(
+        "Tag no,Release date,Number tagged", lambda f, _: (f.tag, f.out, sum(one.out == f.out for one in FISH))
+    ),
+    "how many tags were sent in": returns("Tag no,Date caught,Tags returned", lambda f, n: (f.tag, f.back, 1 + n % 2)),
+    "numbers that start again each year": [
+        table("Tag,Date tagged", lambda f, _: (series(f)[1], f.out)),
+        table("Tag,Year tagged,Date caught", lambda f, _: (series(f)[1], f.out.year, f.back), BACK),
+    ],
+    "a new tag for an old one": [
+        [
+            ["Tag", "Date tagged", "Old tag"],
+            *([*row, ""] for row in RELEASES[1:]),
+            *([f.tag + 10_000, f.out + timedelta(9), f.tag] for f in FISH[:9]),
+        ],
+        RETURNS,
+    ],
+    "zeros after the letters": [
+        table("Tag,Date tagged", lambda f, _: (f"AB00{f.tag}", f.out)),
+        table("Tag,Date caught", lambda f, _: (f"ab{f.tag}", f.back), BACK),
+    ],
+    "an empty date from dBase": [table("Tag,Date tagged,Date caught", lambda f, _: (f.tag, f.out, f.back or " /  / "))],
+    "dates in eight figures": [
+        table("TGNO,RLDT,RCDT", lambda f, _: (f.tag, f"{f.out:%Y%m%d}", f.back and f"{f.back:%Y%m%d}"))
+    ],
+    "headers of several words": [
+        table("Tag Code,Release Date MMDDYYYY", lambda f, _: (f.tag, f"{f.out:%m%d%Y}")),
+        table("Tag Code,Mort Date MMDDYYYY", lambda f, _: (f.tag, us(f.back)), BACK),
+    ],
     "no tag numbers": [
         table("Release date,Length", lambda f, _: (f.out, f.length)),
         table("Release date,Recapture date", lambda f, _: (f.out, f.back), BACK),

@@ -47,6 +47,7 @@ def test_a_release_repeated_beside_each_sighting_is_not_reported_twice():
         ],
         returns("Tag,Recapture date", lambda f, n: (f.tag if n % 2 else "9.85121E+14", f.back)),
         returns("Tag,Recapture date", lambda f, n: (f.tag, f.back if n % 2 else "2001-01-01")),
+        [table("Tag,Date tagged,Date caught", lambda f, _: (f.tag, f.out, "?" if f in BACK[::2] else f.back))],
         returns("Tag,Name,Recapture date", lambda f, n: (f.tag, "A", f.back) if n % 2 else (f.tag, "A", "B", f.back)),
         *(
             [
@@ -195,3 +196,47 @@ def test_a_blank_age_does_not_count_a_release_twice():
     assert "This row has no age" in refusal(
         "Year,Age,Fate,Tagged,2017,2018\n2017,4,kept,300,2,3\n2017,,released,300,2,3\n"
     )
+
+
+def test_lists_that_lack_the_tags_at_large_are_refused():
+    assert "lacks those that are still at large" in refusal(
+        text(table("Tag,Date tagged", lambda f, _: (f.tag, f.out), BACK)), text(RETURNS)
+    )
+    angled = table("Tag,Tagged,Recaptured,Angler", lambda f, n: (f.tag, f.out, "2021-01-01" if n % 4 else "", "A"))
+    assert "a list of returns" in refusal(text(angled))
+
+
+def test_two_exports_of_the_same_counts_are_not_added_up():
+    first = "Release year,Recovery year,Recovered\n2017,2017,3\n2017,2018,2\n2018,2018,4\n"
+    assert "repeats the counts" in refusal("Year,Tagged\n2017,60\n2018,40\n", first, first + "2018,2019,1\n")
+
+
+def test_a_name_in_the_wrong_cell_becomes_no_level():
+    tables = returns(
+        "Tag,Date caught,Gear,Angler", lambda f, n: (f.tag, f.back, *(("rod", "A") if n > 1 else ("Angler Seven", "")))
+    )
+    assert "seven" not in read(*texts(tables)).to_json().lower()
+
+
+@pytest.mark.parametrize(
+    ("code", "tables"),
+    [
+        (
+            "returns_missing",
+            releases(
+                "Tag,Date tagged,Condition", lambda f, _: (f.tag, f.out, "good" if f.back or f.tag % 9 else "dead")
+            ),
+        ),
+        (
+            "fates_unused",
+            returns("Tag,Date caught,Notes", lambda f, n: (f.tag, f.back, "" if n % 3 else "released, looked fine")),
+        ),
+        (
+            "fates_assumed",
+            [RELEASES, RETURNS[:9], [["Tag", "Date", "Fate"], *([*row, "released"] for row in RETURNS[9:])]],
+        ),
+        ("fractional_counts", [[["Year", "Tagged", 2017, 2018], [2017, 500, 8.2, 4.4], [2018, 500, "", 7.6]]]),
+    ],
+)
+def test_doubts_are_voiced(code, tables):
+    assert code in codes(read(*texts(tables)))

@@ -30,12 +30,14 @@ CASES = {
     "two numbers tagged": ["release_year,reef,tagged,recovery_year,n\n2001,A,500,2001,30\n2001,B,400,2001,20\n"],
     "a fate's code in a matrix": ["Year,Fate,Tagged,2017,2018\n2017,Z,300,25,8\n"],
     "fleets": ["release_year,tagged,recovery_year,fleet,n\n2001,500,2001,net,30\n2001,500,2001,rod,20\n"],
+    "every capture, unmarked": [[["Tag", "Date"], *RELEASES[1:], *RETURNS[1:]]],
     "releases alone": [RELEASES],
     "returns alone": [table("Tag,Date tagged,Date caught", lambda f, _: (f.tag, f.out, "2021-01-01"))],
     "blank fates": returns("Tag,Date,Fate", lambda f, n: (f.tag, f.back, "kept" if n > 15 else "")),
     "long codes": returns("Tag,Date,Fate", lambda f, _: (f.tag, f.back, "in the freezer")),
     "undated returns": returns("Tag,Recapture date", lambda f, n: (f.tag, f.back if n % 2 else "spring")),
     "unknown tags": returns("Tag,Recapture date", lambda f, n: (f.tag if n % 2 else n, f.back)),
+    "a look-up's errors": [table("Tag,Date tagged,Date caught", lambda f, _: (f.tag, f.out, f.back or "#N/A"))],
     "error cells": [
         table("Tag,Date tagged,Date caught", lambda f, n: (f.tag, f.out, f.back or ("" if n % 2 else "#N/A")))
     ],

@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from datetime import timedelta
 
 import pytest
 
@@ -77,6 +78,12 @@ def test_lists_side_by_side_or_one_under_the_other():
         assert (
             by_day(read(text([*left, *gap, *right] for left, right in zip(RELEASES, beside, strict=False)))) == truth()
         )
+    rows = [[*left, "", *right] for left, right in zip(RELEASES[1:], beside[1:], strict=False)]
+    for top in (
+        [["Tag", "Date", "Unnamed: 2", "Tag.1", "Date.1"]],
+        [["OUT", "", "", "RETURNS", ""], ["Tag", "Date", "", "Tag", "Date"]],
+    ):
+        assert by_day(read(text([*top, *rows]))) == truth()
     assert by_day(read(text([["Out"], *RELEASES, [], ["Back"], *RETURNS]))) == truth()
 
 
@@ -135,3 +142,34 @@ def test_sheets_named_for_their_fates():
     )
     imported = read(("releases.csv", both), ("harvest.csv", text([RETURNS[0], *RETURNS[10:]])))
     assert (by_day(imported), imported.study.fates) == (truth(), ("harvested",))
+
+
+@pytest.mark.parametrize(
+    ("header", "kept", "let_go"),
+    [
+        ("C&R", "no", "yes"),
+        ("Creeled", "Y", "N"),
+        ("Did you release the fish?", "No", "Yes"),
+        ("Destino", "Retenido", "Liberado"),
+        ("Devenir", "Conservé", "Remis à l'eau"),
+        ("Outcome", "Retained", "Returned to water"),
+        ("Date released", "", None),
+    ],
+)
+def test_more_words_for_fates(header, kept, let_go):
+    tables = returns(f"Tag,Date caught,{header}", lambda f, n: (f.tag, f.back, (let_go or f.back) if n < 9 else kept))
+    fates = Counter()
+    for (*_, fate), count in recovered(read(*files(tables))).items():
+        fates[fate] += count
+    assert fates == {"released": 8, "harvested": len(BACK) - 8}
+
+
+def test_a_survey_beside_the_harvest_only_sees_its_fish():
+    seen = [["Tag", "Date"], *([f.tag, f.out + timedelta(3)] for f in FISH[:9])]
+    book = workbook(Tagged=RELEASES, Harvest=RETURNS, **{"Survey recaptures": seen})
+    assert by_day(read(book)) == truth()
+    assert totals(read(book, fate_codes="=released"))[1] > len(BACK)
+
+
+def test_every_capture_in_one_list():
+    assert by_day(read(text([["Tag", "Date"], *RETURNS[1:], *RELEASES[1:]]), columns="capture_date=Date")) == truth()

@@ -6,16 +6,19 @@ from functools import cmp_to_key
 
 import numpy as np
 
-from tagreturn.readers.columns.dates import is_written_date, is_year
+from tagreturn.readers.columns.dates import is_written_date, is_year, may_be_date
 from tagreturn.readers.columns.headers import TIME_ROLES
 from tagreturn.readers.columns.overlap import Days, tag_codes
 from tagreturn.readers.columns.roles import mostly
 from tagreturn.readers.columns.table import Table, by_signature
+from tagreturn.readers.columns.titles import fate_in
 from tagreturn.readers.reading import Reading, hint
-from tagreturn.readers.tables.cells import squashed
+from tagreturn.readers.tables.cells import Cell, squashed
+from tagreturn.readers.tables.coded import Cells, zipped
 
 _BOOKKEEPING = re.compile(
     "enter|entry|edit|modif|updat|creat|export|import|load|check|paid|pay|sent|mail|birth|born|hatch|expir"
+    "|^dob$|issu|order|purchas"
 )
 _FULL = 0.85
 
@@ -28,7 +31,7 @@ def days_in(tables: Sequence[Table], reading: Reading) -> Days:
 def find_first_dates(tables: Sequence[Table], days: Days) -> None:
     """Gives a table that has no time the column that comes first, as `date` or `year`."""
     for table in tables:
-        untimed = not table.has(*(role for role in TIME_ROLES if role not in ("date", "year")), "days_at_large")
+        untimed = not table.has(*(role for role in TIME_ROLES if role not in ("date", "year")), "capture_date")
         unit = "date" if _loose(table, "date") else "year"
         if untimed and (loose := _in_order(table, _loose(table, unit), days)) and not _is_given(table, unit, loose[0]):
             table.claim(loose[0], unit)
@@ -47,6 +50,27 @@ def find_second_dates(tables: Sequence[Table], days: Days, reading: Reading) -> 
                         table.claim(index, "release_date")
             elif not (table.timed("recovery") or table.has("event")):
                 _find_return(table, parts, others, days, reading)
+
+
+def join_return_dates(table: Table, days: Days) -> None:
+    """A list may have a column of return dates for each fleet, year or fate."""
+    if not (table and table.has("release_date") and table.has("recovery_date")) or table.has("event", "released"):
+        return
+    lead, spare = table.roles["recovery_date"], table.spare_columns()
+    joined = [lead.index]
+    for index in sorted(spare, key=lambda n: (squashed(table.header.names[n]), n)):
+        cells, name = table.cells[index], squashed(table.header.names[index])
+        apart = 2 * (cells.filled & table["recovery_date"].filled).sum() < cells.filled.sum()
+        dated = apart and mostly(cells.sample, is_written_date) and not _BOOKKEEPING.search(name)
+        if dated and days.follows(cells, table["release_date"]):
+            table.derive("recovery_date", table["recovery_date"].or_else(cells), lead)
+            joined.append(index)
+    fates = {index: fate_in(table.header.names[index]) for index in joined}
+    for index in joined[1:]:
+        table.add_role(index, f"more_dates:{index}")
+    if "released" in fates.values() and len(joined) > 1 and not table.has("fate"):
+        stated = (table.cells[n].map(lambda cell, n=n: cell != "" and (fates[n] or "harvested")) for n in joined)  # type: ignore[misc]
+        table.derive("fate", Cells.of(zipped(*stated).map(lambda row: next(filter(None, row), ""))), lead)
 
 
 def _find_return(table: Table, parts: Sequence[Table], others: Sequence[Table], days: Days, reading: Reading) -> None:
@@ -94,7 +118,11 @@ def _repeats_releases(table: Table, first: int, other: Table, days: Days) -> boo
 def _is_given(table: Table, unit: str, index: int) -> bool:
     if unit == "year" and table.has("date"):
         return True
-    return table.has(unit) and (table.roles[unit].mapped or table.roles[unit].index == index)
+    if not table.has(unit) or table.roles[unit].mapped:
+        return table.has(unit)
+    # A date that is named as one yields only to another so named, or to one that is fuller by far.
+    rival = any(column.index == index for column in table.rivals.get(unit, ()))
+    return table.roles[unit].index == index or (not rival and table[unit].filled.mean() >= _FULL)
 
 
 def _loose(table: Table, unit: str) -> list[int]:
@@ -103,9 +131,13 @@ def _loose(table: Table, unit: str) -> list[int]:
     named = {column.index for column in table.header.columns if column.role != unit}
     for n in table.spare_columns():
         cells, name = table.cells[n], squashed(table.header.names[n])
-        suits = mostly(cells.sample, is_written_date) if unit == "date" else _holds_years(table, n)
+        suits = _holds_dates(cells.sample, name) if unit == "date" else _holds_years(table, n)
         plain |= {n} if suits and n not in named and not _BOOKKEEPING.search(name) else set()
     return sorted(plain, key=lambda n: (squashed(table.header.names[n]), n))
+
+
+def _holds_dates(sample: Sequence[Cell], header: str) -> bool:
+    return mostly(sample, is_written_date) or (bool(sample) and all(may_be_date(cell, header) for cell in sample))
 
 
 def _holds_years(table: Table, index: int) -> bool:

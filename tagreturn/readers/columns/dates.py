@@ -80,7 +80,7 @@ def read_date(cell: Cell, order: str) -> date | None:
         return None
     if match := _ISO.fullmatch(text):
         return make_date(*map(int, match.groups())) if match[1] >= "0100" else None
-    text = _WEEKDAY.sub("", _TIME.sub("", text))
+    text = _parted(_WEEKDAY.sub("", _TIME.sub("", text)))
     if match := _NUMERIC.fullmatch(text):
         parts = dict(zip("ymd" if len(match[1]) == 4 else order, match.groups(), strict=True))
         return _from_parts(parts["y"], int(parts["m"]), parts["d"])
@@ -95,6 +95,11 @@ def read_date(cell: Cell, order: str) -> date | None:
     if (match := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", text)) and int(match[1]) in SERIALS:
         return SERIAL_ZERO + timedelta(int(match[1]))
     return None
+
+
+def _parted(text: str) -> str:
+    """04132017 as 04/13/2017. No month is 19 or 20, so it cannot be a date with its year first."""
+    return re.sub(r"^(\d\d?)(\d\d)((?:19|20)\d\d)$", r"\1/\2/\3", text) if text.isdigit() else text
 
 
 def read_span(cell: Cell) -> tuple[date, date] | None:
@@ -141,6 +146,12 @@ def is_written_date(cell: Cell) -> bool:
     return number(cell) is None and is_date(cell)
 
 
+def may_be_date(cell: Cell, header: str) -> bool:
+    """A plain number is one in the form 20020403, or as a spreadsheet's count of days under a word like 'dato'."""
+    numeric = re.fullmatch(r"(?:19|20)\d{6}", text_of(cell)) or (re.search("dat|fecha", header, re.I) and number(cell))
+    return is_date(cell) if numeric else is_written_date(cell)
+
+
 def is_year(cell: Cell) -> bool:
     period = read_period(cell)
     return period is not None and FIRST_CALENDAR_YEAR <= period.year <= 2200
@@ -148,7 +159,7 @@ def is_year(cell: Cell) -> bool:
 
 def in_doubt(cell: Cell) -> bool:
     """Whether the cell is a date only once the order of its parts is known."""
-    match = isinstance(cell, str) and _NUMERIC.match(_WEEKDAY.sub("", cell))
+    match = _NUMERIC.match(_parted(_WEEKDAY.sub("", text_of(cell))))
     return bool(match and len(match[1]) < 4 and is_date(cell))
 
 

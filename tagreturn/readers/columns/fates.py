@@ -15,16 +15,22 @@ _OUTCOMES: tuple[Outcome, ...] = ("harvested", "released", "seen")
 _SURVIVAL: dict[str, Outcome] = {"a": "seen", "l": "seen", "d": "harvested"}
 
 
+def _codes(options: ImportOptions) -> dict[str, Outcome]:
+    entries = (entry.rpartition("=") for entry in options.fate_codes)
+    return {squashed(code): _OUTCOMES[_OUTCOMES.index(fate.strip())] for code, _, fate in entries}
+
+
 def stated_outcomes(table: Table, role: str, options: ImportOptions, per_tag: bool) -> Coded[Outcome | None]:
     """As one column gives them."""
-    entries = (entry.rpartition("=") for entry in options.fate_codes)
-    codes = {squashed(code): _OUTCOMES[_OUTCOMES.index(fate.strip())] for code, _, fate in entries}
+    codes = _codes(options)
 
     def of(cell: Cell) -> Outcome | None:
         word = "" if is_missing(cell) else squashed(cell)
         if word in codes:
             return codes[word]
         if role in ("harvested", "alive") and (flag := yes_or_no(cell)) is not None:
+            if flag and per_tag and re.fullmatch("(?:is)?a?live(?:yn)?", squashed(table.roles[role].name)):
+                return "seen"
             return "harvested" if flag == (role == "harvested") else "released"
         if role == "live_or_dead" and word in _SURVIVAL:
             return _SURVIVAL[word]
@@ -38,7 +44,8 @@ def stated_outcomes(table: Table, role: str, options: ImportOptions, per_tag: bo
 def outcomes(table: Table, options: ImportOptions, per_tag: bool = False) -> Coded[Outcome | None]:
     """None where a cell should say, and does not."""
     role = next(filter(table.has, FATE_ROLES if per_tag else ("fate",)), None)
-    stated = stated_outcomes(table, role, options, per_tag) if role else repeated(table.outcome, len(table))
+    unstated = _codes(options).get("", table.outcome) if table.outcome == "seen" else table.outcome
+    stated = stated_outcomes(table, role, options, per_tag) if role else repeated(unstated, len(table))
     if per_tag and role == "harvested" and table.has("alive"):
         # Each of the two columns may be ticked only where it applies.
         stated = zipped(stated, stated_outcomes(table, "alive", options, True)).map(lambda pair: pair[0] or pair[1])

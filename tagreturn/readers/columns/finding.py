@@ -7,11 +7,12 @@ from itertools import chain
 
 import numpy as np
 
-from tagreturn.readers.columns.dates import FIRST_CALENDAR_YEAR, is_written_date, is_year
+from tagreturn.readers.columns.dates import FIRST_CALENDAR_YEAR, is_year, may_be_date
 from tagreturn.readers.columns.gathering import Gathering
 from tagreturn.readers.columns.headers import TIME_ROLES, Header, Headers
 from tagreturn.readers.columns.names import counts_tagged
 from tagreturn.readers.columns.table import Table
+from tagreturn.readers.columns.titles import fate_in
 from tagreturn.readers.columns.unnamed import header_by_values, matrix_header
 from tagreturn.readers.reading import Place, Reading
 from tagreturn.readers.tables.cells import Cell, has_digit, is_error, text_of, whole_number
@@ -130,7 +131,7 @@ class TableFinder:
             self._titles.append(" ".join(map(text_of, filled)))
             self.reading.set_aside(self.source.at(line), "note")
         else:
-            if self._titles and table.header.periods:
+            if self._titles and (table.header.periods or fate_in(self._titles[-1])):
                 self._open(table.place.line or line, table.header)
             self._titles = []
             if not begun:
@@ -180,7 +181,7 @@ class TableFinder:
             raise self.source.at(line).error(f"A sheet holds at most {_MOST_TABLES:,} tables")
         self._tables.append(Gathering(self.source.at(line), header, title, self.delimiter))
         self._titles, self._width, self._seen = [], len(header.names), set()
-        roles = (*TIME_ROLES, "history", "release", "released", "recovered")
+        roles = (*TIME_ROLES, "capture_date", "history", "release", "released", "recovered")
         timed = sorted((c for c in header.columns if c.role in roles), key=lambda c: roles.index(c.role))
         self._anchors = list(anchors) or [column.index for column in timed] or [0, 1]
         counted = header.periods or header.has("released", "recovered", "count", "history")
@@ -237,7 +238,7 @@ class TableFinder:
         elif found := header_by_values(rows):
             first, names = found
             line, cells = rows[first]
-            dated = [n for n, cell in enumerate(cells) if is_written_date(cell)]
+            dated = [n for n, cell in enumerate(cells) if may_be_date(cell, names[n] if n < len(names) else "")]
             self._titles = [" ".join(map(text_of, row)) for _, row in rows[: max(first - 1, 0)]]
             self._previous = rows[first - 1][0] if any(names) else line
             self._open(

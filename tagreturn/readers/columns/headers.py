@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from estimation.spec.selector import BUILT_IN_DIMENSIONS
-from tagreturn.readers.columns.dates import FIRST_CALENDAR_YEAR, PeriodName, is_date, read_period
+from tagreturn.readers.columns.dates import FIRST_CALENDAR_YEAR, PeriodName, is_date, is_year, read_period
 from tagreturn.readers.columns.names import meaning_of
 from tagreturn.readers.options import ImportOptions
 from tagreturn.readers.reading import Place, printable
-from tagreturn.readers.tables.cells import Cell, number, squashed, text_of
+from tagreturn.readers.tables.cells import Cell, fate_named, number, squashed, text_of
 
 _GROUP_NAMES = {"gender": "sex", "tagtype": "tag_type", "sizeclass": "size", "sizegroup": "size"}
 _PREFIXED = re.compile(r"([^\W\d_][^\d]{0,40}?)[ _.:(-]*(\d[^)]*)\)?|(\d{4})[ _.(-]*([^\W\d_][^\d]{0,40})")
@@ -62,6 +62,13 @@ def group_name(header: str) -> str:
     return f"{name}_group" if name in BUILT_IN_DIMENSIONS else name
 
 
+def _as_first_written(names: list[str]) -> list[str]:
+    """pandas and R name an empty header, and tell a repeated one from the first by a number."""
+    bases = (re.sub(r"\.\d$|\.\.\.\d+$", "", name) for name in names)
+    names = [base if base in names and base[:1].isalpha() else name for name, base in zip(names, bases, strict=True)]
+    return ["" if re.fullmatch(r"Unnamed: \d+|\.\.\.\d+", name) else name for name in names]
+
+
 class Headers:
     """Usual column names, under the user's mapping for one sheet."""
 
@@ -84,6 +91,7 @@ class Headers:
 
     def named(self, names: list[str]) -> Header:
         """For a row that is known to be a header."""
+        names = _as_first_written(names)
         return Header(names, list(filter(None, (self._column(index, name) for index, name in enumerate(names)))))
 
     def known_columns(self, row: Sequence[Cell]) -> int:
@@ -96,9 +104,16 @@ class Headers:
         spanning = list(upper)
         for n in range(1, len(upper)):
             spanning[n] = upper[n] or spanning[n - 1]
-        header = Header(list(map(text_of, row)))
+        header = Header(_as_first_written(list(map(text_of, row))))
         for index, name in enumerate(header.names):
-            if column := self._column(index, name):
+            if (
+                fate_named(name)
+                and len(name) > 1
+                and (year := read_period(spanning[index]))
+                and is_year(spanning[index])
+            ):
+                header.periods.append(PeriodColumn(index, year, squashed(name), ""))
+            elif column := self._column(index, name):
                 header.columns.append(column)
             elif period := self._period(index, name, spanning[index]):
                 header.periods.append(period)
@@ -114,10 +129,10 @@ class Headers:
         header.periods = []
         roles = [column.role for column in header.columns]
         for n, column in enumerate(header.columns):
-            if roles.count(column.role) > 1 and not column.mapped:
+            if roles.count(column.role) > 1 and not column.mapped and column.role != "tag":
                 header.columns[n] = self._column(column.index, f"{spanning[column.index]} {column.name}") or column
         # Columns headed 'Released' or 'Cohort' may turn out to hold dates or years.
-        timed = header.has(*TIME_ROLES, "days_at_large") or (
+        timed = header.has(*TIME_ROLES, "capture_date", "days_at_large") or (
             header.has("tag") and header.has("release", "released", "recovered")
         )
         timed = timed or (header.has("release", "released") and sum(role in _COUNTS for role in roles) > 1)

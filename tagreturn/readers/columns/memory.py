@@ -37,7 +37,7 @@ class Memory(Spec):
             key = _headers(table)
             before = known.get(key) or KnownTable(headers=key, roles=(), holds=())
             # A plain 'date' is kept as that: the same headers may list releases one day and returns the next.
-            columns = [(role, table.roles[role]) for role in table.used_roles]
+            columns = [(role, table.roles[role]) for role in table.used_roles if not role.startswith("more_dates")]
             roles = {(_column(table, c.index), role if c.role == "gear" else c.role) for role, c in columns}
             roles |= {(_column(table, index), "ignore") for index in table.refused - {c.index for _, c in columns}}
             settled = {column for column, _ in roles}

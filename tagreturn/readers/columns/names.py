@@ -16,7 +16,7 @@ PLACES = ("site", "location", "river", "lake", "bay", "basin", "estuary", "stati
 _GROUPS = ("sex", "zone", "area", "region", "stock", "species", "reward", "program", *PLACES)
 _WORDS = {
     "release": "release rel liberacion",
-    "released": "released releases out deployed applied liberados",
+    "released": "released releases out deployed applied stocked liberados",
     "tagged": "tagged marked banded ringed marcados marques",
     "tagging": "tagging marking banding ringing deploy deployment marcado marcaje marcacao marquage",
     "first": "first initial original",
@@ -26,7 +26,7 @@ _WORDS = {
     "report": "report reported",
     "caught": "catch caught landing found",
     "capture": "capture captured",
-    "harvested": "harvest harvested kept keep killed retained",
+    "harvested": "harvest harvested kept keep killed retained creeled",
     "alive": "alive live rereleased rerelease catchandrelease catchrelease",
     "tag": "tag mark band ring pit floy marca marque",
     "tags": "tags marks bands",
@@ -44,7 +44,7 @@ _WORDS = {
     "size": "size",
     "fate": "fate disposition disposal disp outcome",
     "status": "status",
-    "value": "value amount",
+    "value": "value val amount amt dollar dollars",
     "prefix": "prefix series",
     "first of several": "1 1st",
     "later one": "2 3 4 2nd 3rd second third secondary other new old left right",
@@ -57,10 +57,10 @@ _WORDS = {
     **{name: name for name in _GROUPS},
     "sex": "sex gender sexo sexe",
     "program": "program programme",
-    "fish": "fish animal animals individual",
+    "fish": "fish animal animals individual specimen",
     "": "what is did you your of at on in when the were was and or de du prime estimated est assigned model "
     "assessment fishing calendar external primary conventional dart spaghetti tbar anchor fork carapace standard mm "
-    "cm inches name yn",
+    "cm inches name yn mmddyyyy ddmmyyyy yyyymmdd",
 }
 _MEANING = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 _WHOLE = {
@@ -72,7 +72,10 @@ _WHOLE = {
 }
 _PHRASES = {
     "days_at_large": r"(?:no|n|number)?(?:of)?days(?:at|of|in)?(?:large|liberty|freedom)"
+    r"|days(?:to|until)(?:recap(?:ture)?|recovery|return)"
     r"|timeat(?:large|liberty)(?:in)?(?:days|d)",
+    "months_at_large": r"(?:months|mos?)at(?:large|liberty)|timeat(?:large|liberty)(?:in)?(?:months|mos?)",
+    "recapture_tag": r"(?:recap(?:tured?)?|recover(?:y|ed))tag(?:no|num|number|id)?",
     "years_at_large": r"(?:years|yrs)at(?:large|liberty)|timeat(?:large|liberty)(?:in)?(?:years|yrs?|y)",
     "first_tag": r"(?:first|start(?:ing)?|begin(?:ning)?|from|min|low(?:est)?)tag(?:no|num|number|id)?"
     r"|tags?(?:no|num|number|id)?s?(?:from|start|first|begin|min)",
@@ -101,6 +104,14 @@ class Meaning(NamedTuple):
     role: str
     rank: int = 0
     """Where two columns have one role, the lower rank wins."""
+
+
+_SPECIAL = {
+    **dict.fromkeys(("numberontag", "noontag", "taga"), Meaning("tag")),
+    **dict.fromkeys(("tagb", "tagc", "previoustag", "prevtag", "originaltag"), Meaning("tag", 2)),
+    **dict.fromkeys(("specimen", "individual"), Meaning("tag", FISH_ID)),
+    **dict.fromkeys(("mortdate", "mortalitydate", "mortdatemmddyyyy", "deathdate"), Meaning("recovery_date")),
+}
 
 
 def is_personal(name: str) -> bool:
@@ -145,6 +156,8 @@ def meaning_of(name: str) -> Meaning | None:
         return Meaning(role, VAGUE)
     if (match := _PHRASE.fullmatch(text)) and match.lastgroup:
         return Meaning(match.lastgroup)
+    if meaning := _SPECIAL.get(text) or (text in ("cr", "candr") and name.lower() != "cr" and Meaning("alive")):
+        return meaning
     ordered = words_in(name)
     words = set(ordered)
     if sum(word in _NTH for word in ordered) > 1:
@@ -180,12 +193,12 @@ def _trait(words: set[str]) -> Meaning | None:
 
 def _time(words: set[str]) -> Meaning | None:
     unit = next((unit for unit in _UNITS if unit in words), None)
-    rest = words - {*_ANYWHERE, "tag", "harvested", "sighted", "cohort", "type", "status", "value", unit}
+    rest = words - {*_ANYWHERE, "tag", "harvested", "sighted", "alive", "cohort", "type", "status", "value", unit}
     if unit == "date" and rest and rest <= _NTH and words & {*_BACK, "caught"}:
         return Meaning("later_date" if "later one" in words else "recovery_date")
     if unit is None or rest - ({"year"} if unit == "date" else set()):
         return None
-    if words & (_BACK | {"harvested", "sighted"}):
+    if words & (_BACK | {"harvested", "sighted", "alive"}) or words >= {"caught", "released"}:
         # A tag is reported some time after it is caught.
         return Meaning(f"recovery_{unit}", 2 if "report" in words else 1 if "return" in words else 0)
     if words & (_OUT | {"first", "tag", "cohort"}):
@@ -221,13 +234,15 @@ def _kind(words: set[str]) -> Meaning | None:
         return Meaning("fate")
     if rest in ({"component"}, {"gear"}):
         return Meaning(rest.pop())
-    if rest == {"tag"} and "status" in words:
+    if (rest == {"tag"} and "status" in words) or rest == {"tag", "fate"}:
         return Meaning("tag_status")
     return Meaning("event") if words & {"type", "status"} and rest <= {"harvested"} and "id" not in words else None
 
 
 def _count(words: set[str]) -> Meaning | None:
     if words - {*_ANYWHERE, *_COUNT, "tag", "harvested", "alive", "value"}:
+        return None
+    if words == {"tag", "harvested"}:
         return None
     if "alive" in words or (words & _BACK and words & {"release", "released"}):
         return Meaning("alive")

@@ -66,6 +66,7 @@ def is_flag(table: Table, role: str) -> bool:
 def spare_counts(table: Table) -> Iterator[int]:
     """Columns with no role that may hold counts."""
     named = {column.index for column in table.header.columns if column.role in ("length", "age", "tag", "id")}
+    named |= {n for n, name in enumerate(table.header.names) if re.search(r"(?:\b|_)(?:id|code)$", name.lower())}
     spare = (n for n in table.spare_columns() if n not in named)
     return (n for n in spare if mostly(table.cells[n].sample, lambda cell: number(cell) is not None))
 
@@ -123,6 +124,9 @@ def _by_contents(table: Table, role: str, rivals: list[Column], claims: dict[str
     if role.endswith("date"):
         dated = [c for c in rivals if any(is_date(cell) or read_span(cell) for cell in table.cells[c.index].sample)]
         empty = [column for column in rivals if not table.cells[column.index].sample]
+        if role == "release_date" and dated:
+            most = max(table.cells[column.index].filled.sum() for column in dated)
+            dated = [column for column in dated if 2 * table.cells[column.index].filled.sum() > most]
         # With nothing better, it stays, and its rows are reported as unreadable.
         needed = role.replace("date", "year") not in claims and (
             role != "date" or claims.keys().isdisjoint(TIME_ROLES[:6])
@@ -161,6 +165,13 @@ def _find_by_contents(table: Table, reading: Reading) -> None:
         sides = set(event_sides(cells).values())
         if sides == {"release", "recovery"} and not (table.has("event") or table.header.periods):
             table.claim(index, "event")
+        elif (
+            not table.has("group:reward")
+            and 1 < len(cells) <= 6
+            and all(re.fullmatch(r"[$€£] ?\d+", text_of(c)) for c in cells)
+        ):
+            if not re.search("paid|pay|cost|price", squashed(name)):
+                table.claim(index, "group:reward")
         elif not (table.has("fate", "harvested", "alive") or re.search("releas|tagging|^rel", squashed(name))):
             fates = [fate_named(cell) for cell in cells if len(text_of(cell)) < 25]
             named = set(fates) - {None}
@@ -178,9 +189,15 @@ def _role(table: Table, column: Column, reading: Reading) -> str | None:
     role, word = column.role, squashed(column.name)
     if column.mapped:
         return None if role == "ignore" else role
+    cells = table.cells[column.index].sample
+    if role == "recapture_tag":
+        return role if table.header.has("tag") else "tag"
     if role in ("tag", "id", "first_tag", "last_tag"):
         return role
-    cells = table.cells[column.index].sample
+    if word == "areacode" and any(re.search("phone|tel", squashed(name)) for name in table.header.names):
+        return None
+    if role == "recovered" and len(table) > 4 and _numbers_rows(table, column):
+        return None
     if role in _SIDES and (other := _role_of_side(table, column, cells)):
         return other
     if role == "count" and table.header.has("tag") and (column.rank == VAGUE or _numbers_rows(table, column)):
@@ -237,7 +254,9 @@ def _role_of_side(table: Table, column: Column, cells: list[Cell]) -> str | None
         if header.has("tag") and mostly(cells, is_date):
             return f"{side}_date"
     flags = bool(cells) and all(yes_or_no(cell) is not None for cell in cells)
-    let_go = column.role == "released" and "released" in words_in(column.name) and not counted
+    let_go = column.role == "released" and {"release", "released"} & set(words_in(column.name)) and not counted
+    if flags and header.has("tag") and "tagged" in words_in(column.name) and not counted and number(cells[0]) is None:
+        return "was_tagged"
     return "alive" if flags and let_go and header.has("tag") else None
 
 

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow.compute as pc
 
+from tagreturn.readers.columns.dates import is_written_date, read_date
 from tagreturn.readers.columns.names import is_personal
 from tagreturn.readers.columns.overlap import tag_codes
+from tagreturn.readers.columns.roles import mostly
 from tagreturn.readers.columns.table import Table, by_signature
 from tagreturn.readers.reading import hint
-from tagreturn.readers.tables.cells import is_missing, squashed, text_of
+from tagreturn.readers.tables.cells import Cell, is_missing, squashed, text_of
 from tagreturn.readers.tables.coded import Cells
 from tagreturn.readers.tables.identifiers import texts
 
@@ -27,6 +29,8 @@ def join_series(tables: Sequence[Table]) -> None:
 
 def _joined(prefixes: Cells, numbers: Cells) -> Cells:
     """Such as K-101. A row with no number stays empty, and one with no prefix keeps its number."""
+    if mostly(prefixes.sample[:9], is_written_date):
+        prefixes = Cells.of(prefixes.map(_year))
     pairs, codes = np.unique(numbers.codes.astype(np.int64) * prefixes.size + prefixes.codes, return_inverse=True)
     number, prefix = np.divmod(pairs, prefixes.size)
     start = texts("" if is_missing(cell) else text_of(cell).rstrip("- ") + "-" for cell in prefixes.values).take(prefix)
@@ -34,6 +38,11 @@ def _joined(prefixes: Cells, numbers: Cells) -> Cells:
     rest = pc.replace_substring_regex(numbers.texts, r"^0+(\d)", r"\1").take(number)
     numbered = numbers.filled[numbers.first_rows()][number]
     return Cells.of_texts(codes, pc.if_else(numbered, pc.binary_join_element_wise(start, rest, ""), rest))
+
+
+def _year(cell: Cell) -> Cell:
+    day = read_date(cell, "dmy") or read_date(cell, "mdy")
+    return str(day.year) if day else ""
 
 
 def _choose(tables: Sequence[Table]) -> None:
@@ -72,7 +81,8 @@ def _possible(table: Table) -> dict[str, int]:
     spare = {
         squashed(table.header.names[n]): n for n in table.spare_columns() if not is_personal(table.header.names[n])
     }
-    return {name: n for name, n in (spare | roles).items() if name and table.cells[n].size <= _MOST_SERIES}
+    dated = {"release_year": table.roles["release_date"].index} if table.has("release_date") else {}
+    return dated | {name: n for name, n in (spare | roles).items() if name and table.cells[n].size <= _MOST_SERIES}
 
 
 def _measure(tables: Sequence[Table], main: Sequence[Table], prefixes: dict[Table, int]) -> tuple[int, int]:

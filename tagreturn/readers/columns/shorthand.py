@@ -79,8 +79,8 @@ def join_tags_of_one_fish(table: Table) -> None:
     rows = rows[np.argsort(np.asarray(pc.rank(tags.texts))[tags.codes[rows]], kind="stable")]
     fishes, first = zipped(ids.take(rows), table["release_date"].take(rows)), np.arange(len(table))
     first[rows] = rows[fishes.first_rows()[fishes.codes]]
-    table.cells[table.roles["tag"].index], table.cells[fish.index] = tags.take(first), tags
-    table.roles["second_tag:fish"] = replace(fish, role="fish")
+    table.derive("second_tag:fish", tags, replace(fish, role="fish"))
+    table.derive("tag", tags.take(first), table.roles["tag"])
 
 
 def fill_dates_down(table: Table, days: Days, reading: Reading) -> None:
@@ -94,6 +94,11 @@ def fill_dates_down(table: Table, days: Days, reading: Reading) -> None:
     steps = np.diff(days.of(cells)[written])
     if (steps > 0).all() or (steps < 0).all():
         above = np.maximum.accumulate(np.where(written, np.arange(len(table)), 0))
-        table.cells[table.roles["release_date"].index] = cells.take(above)
+        # A long run at the end is of numbers that have not been used yet.
+        runs = np.diff(np.flatnonzero([*written, True]))
+        if len(runs) > 2 and runs[-1] > 2 * runs[:-1].max() + 2:
+            unused = np.arange(len(table) - runs[-1] + runs[:-1].max(), len(table))
+            above[unused] = unused
+        table.derive("release_date", cells.take(above), table.roles["release_date"])
         message = "Each date of release is written once, so the rows without one were given the date above them."
         reading.warn("dates_filled", message, table.place)

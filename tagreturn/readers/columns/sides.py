@@ -5,17 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from tagreturn.readers.columns.count_columns import drop_stray_counts
-from tagreturn.readers.columns.date_columns import days_in, find_first_dates, find_second_dates
+from tagreturn.readers.columns.date_columns import days_in, find_first_dates, find_second_dates, join_return_dates
 from tagreturn.readers.columns.dates import read_period
-from tagreturn.readers.columns.event_lists import split_events
+from tagreturn.readers.columns.event_lists import mark_events, offer_captures, split_events
 from tagreturn.readers.columns.memory import Earlier
+from tagreturn.readers.columns.order import Order
 from tagreturn.readers.columns.overlap import Days, share_found, tag_codes
 from tagreturn.readers.columns.pairing import pair_times, speaks_of_returns
 from tagreturn.readers.columns.roles import give_side, mostly
 from tagreturn.readers.columns.shorthand import expand_runs, fill_dates_down, join_tags_of_one_fish
 from tagreturn.readers.columns.table import Table, by_signature
 from tagreturn.readers.columns.tag_columns import find_tags
-from tagreturn.readers.columns.titles import side_named
+from tagreturn.readers.columns.titles import holds_harvest, side_named
 from tagreturn.readers.reading import Reading, hint
 from tagreturn.readers.tables.cells import number
 
@@ -26,18 +27,17 @@ def find_sides(tables: Sequence[Table], reading: Reading, earlier: Earlier | Non
     """Afterwards every time has a side: `year` has become `release_year` or `recovery_year`."""
     days = days_in(tables, reading)
     tables = [expand_runs(table, reading) for table in tables]
-    find_tags(tables, earlier.release_days if earlier else None)
+    stored = earlier.release_days if earlier else None
+    find_tags(tables, stored)
     find_first_dates(tables, days)
-    whole, tables = tables, []
-    for table in whole:
-        others = [other for other in whole if other and other.signature != table.signature]
-        elsewhere = any(other.timed("recovery") or side_named(other) == "recovery" for other in others)
-        elsewhere |= bool(earlier and "returns" in earlier.memory.held_elsewhere(table))
-        tables += split_events(table, [t for t in whole if t.signature == table.signature], elsewhere, reading)
+    mark_events(tables, Order(tables, days, stored))
+    tables = [part for table in tables for part in _split(table, tables, reading, earlier)]
     find_second_dates(tables, days, reading)
     for table in tables:
         others_recover = any(t.timed("recovery") for t in tables if t.signature != table.signature)
-        pair_times(table, days, others_recover or bool(earlier and "returns" not in table.held_before))
+        pair_times(
+            table, Order(tables, days, stored), others_recover or bool(earlier and "returns" not in table.held_before)
+        )
     _give_sides(tables, days, earlier)
     tables = _without_other_sheets(tables, reading, earlier is not None)
     _settle_the_rest([table for table in tables if table or not _is_bare(table)], reading, earlier)
@@ -51,7 +51,18 @@ def find_sides(tables: Sequence[Table], reading: Reading, earlier: Earlier | Non
     for table in tables:
         fill_dates_down(table, days, reading)
         join_tags_of_one_fish(table)
+        join_return_dates(table, days)
     return tables
+
+
+def _split(table: Table, tables: Sequence[Table], reading: Reading, earlier: Earlier | None) -> list[Table]:
+    others = [other for other in tables if other and other.signature != table.signature]
+    elsewhere = any(map(holds_harvest, others))
+    # A list that only ticks its recaptures is the tagging crew's.
+    if table.has("event") and table.roles["event"].role != "event":
+        elsewhere |= any(other.timed("recovery") or side_named(other) == "recovery" for other in others)
+        elsewhere |= bool(earlier and "returns" in earlier.memory.held_elsewhere(table))
+    return split_events(table, [other for other in tables if other.signature == table.signature], elsewhere, reading)
 
 
 def _is_bare(table: Table) -> bool:
@@ -59,16 +70,13 @@ def _is_bare(table: Table) -> bool:
 
 
 def _without_other_sheets(tables: Sequence[Table], reading: Reading, adds_to_study: bool) -> list[Table]:
-    """A workbook of tag records may also hold a summary, or a list of trips."""
+    """A workbook of tag records may also hold a summary, a list of trips, or the stock of unused tags."""
     tagged = [table for table in tables if table.has("tag") and table.place.sheet]
     whole = all(any(table.timed(side) for table in tagged) for side in ("release", "recovery"))
-    others = [
-        t
-        for t in tables
-        if (whole or (adds_to_study and tagged)) and t.place.sheet and _is_bare(t) and not t.has("tag")
-    ]
+    sheets = (t for t in tables if (whole or (adds_to_study and tagged)) and t.place.sheet and _is_bare(t))
+    others = [table for table in sheets if not (table.has("tag") and table.has("date", "year"))]
     for table in others:
-        reading.warn("table_skipped", "A table with no tag numbers was not read.", table.place)
+        reading.warn("table_skipped", "A table with no tag numbers, or no dates of capture, was not read.", table.place)
     return [table for table in tables if table not in others]
 
 
@@ -78,7 +86,7 @@ def _give_sides(tables: Sequence[Table], days: Days, earlier: Earlier | None) ->
     by_dates = _sides_by_dates(tables, days)
     for table in bare:
         stored = earlier and _side_by_stored(table, days, earlier)
-        if side := _side_by_columns(table) or stored or by_dates.get(table) or side_named(table):
+        if side := stored or by_dates.get(table) or _side_by_columns(table) or side_named(table):
             give_side(table, side)
     for parts in by_signature(tables):
         # The parts of one list, if the other side has other headers.
@@ -168,9 +176,12 @@ def _settle_the_rest(tables: Sequence[Table], reading: Reading, earlier: Earlier
         out, back = (
             bare[0].assignment(f"{side}_{unit}", bare[0].roles[unit].index) for side in ("release", "recovery")
         )
+        either = f". If it holds releases, {hint('columns', out)}; if recoveries, {hint('columns', back)}"
+        captures = offer_captures(bare[0], unit)
+        # Alone, a list of one side would only be refused again.
+        advice = captures if len(tables) == 1 and not earlier else either + captures
         raise bare[0].place.error(
-            "It is not clear whether this table holds releases or recoveries. Send both together. If it holds "
-            f"releases, {hint('columns', out)}; if recoveries, {hint('columns', back)}"
+            f"It is not clear whether this table holds releases or recoveries. Send both together{advice}"
         )
 
 

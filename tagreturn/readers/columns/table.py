@@ -15,6 +15,9 @@ from tagreturn.readers.tables.cells import Outcome, squashed
 from tagreturn.readers.tables.coded import Cells
 from tagreturn.readers.tables.delimited import Row
 
+AT_LARGE = {"days_at_large": 1, "months_at_large": 365.25 / 12, "years_at_large": 365.25}
+"""Each of these roles, and the days in its unit."""
+
 
 @dataclass(eq=False)
 class Table:
@@ -40,6 +43,8 @@ class Table:
     """That of all its returns, where no column gives one."""
     date_order: str | None = None
     """At first that of the study's earlier files, and then the table's own."""
+    derived: dict[str, Cells] = field(default_factory=dict)
+    """For a role whose cells were worked out, and are not those of its column."""
     used: frozenset[str] = frozenset()
     holds: frozenset[Holding] = frozenset()
     held_before: frozenset[Holding] = frozenset()
@@ -51,13 +56,13 @@ class Table:
         return len(self.lines)
 
     def __getitem__(self, role: str) -> Cells:
-        return self.cells[self.roles[role].index]
+        return self.derived[role] if role in self.derived else self.cells[self.roles[role].index]
 
     def has(self, *roles: str) -> bool:
         return any(role in self.roles for role in roles)
 
     def timed(self, side: str) -> bool:
-        at_large = side == "recovery" and self.has("days_at_large", "years_at_large")
+        at_large = side == "recovery" and self.has(*AT_LARGE)
         return at_large or self.has(f"{side}_date", f"{side}_year")
 
     def at(self, row: int, role: str | None = None) -> Place:
@@ -90,8 +95,12 @@ class Table:
         self.roles = {other: column for other, column in self.roles.items() if column.index != index}
         self.add_role(index, role)
 
+    def derive(self, role: str, cells: Cells, source: Column) -> None:
+        self.roles[role], self.rivals[role], self.derived[role] = source, [], cells
+
     def add_role(self, index: int, role: str) -> None:
         self.roles[role], self.rivals[role] = Column(index, self.header.names[index], role, FOUND), []
+        self.derived.pop(role, None)
 
     def column_like(self, other: "Table", index: int) -> int | None:
         """The column that is the same as one of another part of this list."""
@@ -104,9 +113,12 @@ class Table:
         if self.has(old) and not self.has(new):
             self.roles[new] = self.roles.pop(old)
             self.rivals[new] = self.rivals.pop(old, [])
+            if old in self.derived:
+                self.derived[new] = self.derived.pop(old)
 
     def refuse(self, role: str) -> None:
         self.refused.add(self.roles.pop(role).index)
+        self.derived.pop(role, None)
 
     def use(self, roles: Iterable[str], *holds: Holding) -> None:
         """Say which roles are read, where the table has them. Its groups always are."""
@@ -122,6 +134,7 @@ class Table:
             self,
             lines=self.lines[rows],
             cells={index: column.take(rows) for index, column in self.cells.items()},
+            derived={role: column.take(rows) for role, column in self.derived.items()},
             filtered=self.filtered[rows],
             totals=[],
             roles=dict(self.roles),

@@ -4,6 +4,7 @@ A tag column is nearly unique in the list of releases, and the other lists share
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,11 @@ def find_tags(tables: Sequence[Table], stored: ReleaseDays | None) -> None:
     """Afterwards a table's `tag` column holds whole tags, with their prefixes."""
     candidates = {table: sorted(_candidates(table), key=lambda one: one[:2]) for table in tables if table}
     counted = any(_counts(table, role) for table in tables for role in ("released", "count") if table.has(role))
+    numbered = [t for t in candidates if t.has("tag") and t.roles["tag"].rank == FISH_ID and _density(t["tag"]) == 1]
+    counters = [parts for parts in by_signature(numbered) if any(_is_counter(table["tag"]) for table in parts)]
+    for table in chain.from_iterable(counters if len(counters) > 1 else ()):
+        candidates[table] = [one for one in candidates[table] if one.column.index != table.roles["tag"].index]
+        table.refuse("tag")
     for parts in by_signature(candidates):
         if all(_is_plainly_named(table) for table in parts):
             continue
@@ -67,7 +73,14 @@ def find_tags(tables: Sequence[Table], stored: ReleaseDays | None) -> None:
 
 
 def _counts(table: Table, role: str) -> bool:
-    return any((number(cell) or 0) > 2 for cell in table[role].sample)
+    """'Nr' beside two columns of dates, with no number twice, is a tag's."""
+    dates = sum(mostly(cells.sample[:9], is_written_date) for cells in table.cells.values())
+    numbers = role == "count" and dates > 1 and table[role].size == len(table) > 9 and not table.has("recovered")
+    return not numbers and any((number(cell) or 0) > 2 for cell in table[role].sample)
+
+
+def _is_counter(cells: Cells) -> bool:
+    return _density(cells) == 1 and bool(pc.min(cells.keys.cast("int64")).as_py() <= 1)
 
 
 def _is_plainly_named(table: Table) -> bool:
@@ -138,11 +151,12 @@ def _score(
 def _choose_alone(table: Table, candidates: Sequence[_Candidate], alone: bool) -> None:
     """No other list shares a column's values, so the column must look like tags by itself."""
     for one in candidates:
-        counter = _density(one.cells) == 1 and pc.min(one.cells.keys.cast("int64")).as_py() <= 1
         lettered = mostly(one.cells.sample, lambda cell: number(cell) is None) or "tag" in one.name
         unique = _uniqueness(one.cells) >= (0.8 if lettered else 1) and one.cells.filled.mean() >= 0.9
         long = mostly(one.cells.sample, lambda cell: len(text_of(cell)) >= 4)
-        if not counter and (one.rank == _ID or (alone and unique and len(table) >= 5 and (lettered or long))):
+        if not _is_counter(one.cells) and (
+            one.rank == _ID or (alone and unique and len(table) >= 5 and (lettered or long))
+        ):
             table.claim(one.column.index, "tag")
             return
     if table.has("id"):

@@ -7,10 +7,13 @@ from estimation.spec.study import Fate
 from tagreturn.readers.columns.names import words_in
 from tagreturn.readers.columns.table import Table
 
-_ALIVE = re.compile(r"released? alive|re ?released|catch (?:and )?release|not (?:harvested|kept)")
+_ALIVE = re.compile(
+    r"released? alive|re ?released|catch (?:and )?release|caught and released|\bc (?:and )?r\b|not (?:harvested|kept)"
+)
 _HARVEST = re.compile(r"\b(?:harv\w*|kept|killed|retained|landed)\b")
 _RELEASE = re.compile(r"\b(?:released?|releases|alive)\b")
 _SIGHTED = re.compile(r"\b(?:re ?)?(?:sight(?:ed|ings?)|detections?)\b")
+_SURVEY = re.compile("(?<!creel )(?<!angler )survey|crew|electrofish|research")
 _SIDES = {
     "recovery": re.compile("recap|recov|return|harvest|creel|sighting"),
     "release": re.compile("releas|tagged|tagging|marked|deploy"),
@@ -34,6 +37,11 @@ def _words(text: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()))
 
 
+def holds_harvest(table: Table) -> bool:
+    header = table.roles["recovery_date"].name if table.has("recovery_date") else ""
+    return any(fate_in(text) == "harvested" for text in (header, *titles(table)))
+
+
 def fate_in(text: str) -> Fate | None:
     words = _words(text)
     if _ALIVE.search(words):
@@ -48,7 +56,11 @@ def name_outcomes(tables: Sequence[Table], others: Sequence[tuple[str, str, str]
     'Harvested'.
     """
     harvest = [any(fate_in(texts[n]) == "harvested" for texts in others) for n in range(3)]
+    surveyed = any(map(holds_harvest, tables))
     for table in tables:
+        # A survey lets its catch go.
+        if surveyed and not holds_harvest(table) and any(_SURVEY.search(text.lower()) for text in titles(table)):
+            table.outcome = "seen"
         header = " ".join(words_in(table.roles["recovery_date"].name)) if table.has("recovery_date") else ""
         if "sighted" in header:
             table.outcome = "seen"

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tagreturn.readers.columns.dates import FIRST_CALENDAR_YEAR, is_written_date, is_year
+from tagreturn.readers.columns.dates import FIRST_CALENDAR_YEAR, is_date, is_written_date, is_year, may_be_date
 from tagreturn.readers.tables.cells import Cell, is_missing, number, text_of, whole_number
 from tagreturn.readers.tables.delimited import Row
 
@@ -25,7 +25,12 @@ def header_by_values(rows: Sequence[Row]) -> tuple[int, list[str]] | None:
     for first, (_, cells) in enumerate(rows):
         above = rows[first - 1][1] if first else ()
         named = _is_wordy(above) and 2 * _filled(above) > _filled(cells) and len(above) >= _width(cells)
-        dated = [n for n, cell in enumerate(cells) if is_written_date(cell) or (named and is_year(cell))]
+        dated = [
+            n
+            for n, cell in enumerate(cells)
+            if is_written_date(cell)
+            or (named and (is_year(cell) or may_be_date(cell, text_of(above[n]) if n < len(above) else "")))
+        ]
         # A title may hold a date too, but then the rows below it do not.
         below = [row for _, row in rows[first + 1 : first + 6]]
         if _filled(cells) > 1 and any(_goes_on(below, n, 0 if named else 2) for n in dated):
@@ -34,7 +39,7 @@ def header_by_values(rows: Sequence[Row]) -> tuple[int, list[str]] | None:
 
 
 def _goes_on(rows: Sequence[Sequence[Cell]], n: int, least: int) -> bool:
-    dated = [n < len(row) and (is_written_date(row[n]) or is_year(row[n])) for row in rows]
+    dated = [n < len(row) and (is_date(row[n]) or is_year(row[n])) for row in rows]
     return sum(dated) >= max(least, len(rows) / 2) and not (rows and _is_wordy(rows[0]))
 
 

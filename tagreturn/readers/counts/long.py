@@ -12,7 +12,7 @@ from tagreturn.readers.columns.roles import UNITS, spare_counts
 from tagreturn.readers.columns.table import Table
 from tagreturn.readers.columns.times import Times, When
 from tagreturn.readers.columns.values import Traits, Values, spell_alike
-from tagreturn.readers.counts.twins import check_no_blank_twins, check_no_hidden_group
+from tagreturn.readers.counts.twins import check_no_blank_twins, check_no_hidden_group, check_no_overlap
 from tagreturn.readers.reading import hint, printable
 from tagreturn.readers.result import Reason
 from tagreturn.readers.study.draft import Batch, Draft
@@ -31,6 +31,7 @@ def read_long(releases: Sequence[Table], recoveries: Sequence[Table], draft: Dra
     for table in recoveries:
         find_released_alive(table, combined)
     spell_alike(tables := list(releases) if combined else [*releases, *recoveries])
+    check_no_overlap(tables)
     reader = _Long(tables, draft)
     if combined:
         tables = [table.unfiltered(draft.reading) for table in tables]

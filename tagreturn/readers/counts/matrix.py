@@ -136,6 +136,10 @@ def _recover(table: Table, rows: list[MatrixRow], values: Values, draft: Draft) 
             raise table.place.at(table.place.line, index + 1).error(f"{shown(name)} is not a year of recovery")
     fates = column_fates(table, columns)
     grid = [[table.cells[column.index][row.n] for column in columns] for row in rows]
+    counts = [count for cells in grid for cell in cells if (count := values.number(table, cell))]
+    if 2 * sum(not count.is_integer() for count in counts) > len(counts):
+        message = "Most recoveries are not whole numbers. They were read as adjusted counts, and not as percentages."
+        draft.reading.warn("fractional_counts", message, table.place)
     names = [column.period for column in columns]
     first = min(row.batch.time for row in rows)
     if names[0].year < FIRST_CALENDAR_YEAR <= first[0] and first[0] % 100 not in (n.year for n in names if n.year > 1):

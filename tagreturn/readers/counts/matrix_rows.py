@@ -49,6 +49,9 @@ def name_key_columns(table: Table) -> None:
     """A matrix's shape says what its first columns are, in whatever language they are headed."""
     for unit in ("year", "date", "month", "season"):
         table.rename(unit, f"release_{unit}")
+    last = max((period.index for period in table.header.periods), default=len(table.header.names))
+    if table.has("count") and squashed(table.roles["count"].name) == "nr" and table.roles["count"].index > last:
+        table.rename("count", "never_recovered")
     # A count to the right of the recoveries may be their total.
     if table.has("count") and not _adds_up_rows(table, table["count"]):
         table.rename("count", "released")

@@ -1,7 +1,10 @@
 """Guards tables that repeat a release's number tagged on several rows."""
 
+from collections.abc import Sequence
+from itertools import combinations
+
 from tagreturn.readers.columns.names import is_personal
-from tagreturn.readers.columns.table import Table
+from tagreturn.readers.columns.table import Table, by_signature
 from tagreturn.readers.reading import hint
 from tagreturn.readers.study.draft import Batch, Draft
 from tagreturn.readers.tables.cells import Level
@@ -41,6 +44,17 @@ def check_no_hidden_group(table: Table, batches: list[Batch | None]) -> None:
                 "Some rows differ only in this column. If it tells releases apart, {}; if fleets, {}; if neither, "
                 "{}".format(*choices)
             )
+
+
+def check_no_overlap(tables: Sequence[Table]) -> None:
+    """Counts do not say which tags they are of, so those that two exports share would be counted twice."""
+    for parts in by_signature(table for table in tables if table.has("released", "recovered", "count")):
+        rows = [set(zip(*(table[role] for role in sorted(table.roles)), strict=True)) for table in parts]
+        for (one, own), (other, theirs) in combinations(zip(parts[:50], rows, strict=False), 2):
+            if len(own & theirs) >= max(3, 0.7 * min(len(own), len(theirs))):
+                raise other.place.error(
+                    f"This table repeats the counts of {one.place}, which would be added up. Send one"
+                )
 
 
 def _known(batch: Batch) -> set[tuple[str, Level]]:

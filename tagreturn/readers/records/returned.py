@@ -1,43 +1,33 @@
 """Which rows of a list of releases tell of a return, and whether a list with both dates holds all releases."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from estimation.arrays import Bools
 from tagreturn.readers.columns.fates import stated_outcomes
 from tagreturn.readers.columns.overlap import tag_codes
-from tagreturn.readers.columns.table import Table, by_signature
+from tagreturn.readers.columns.placeholders import means_no_return
+from tagreturn.readers.columns.table import AT_LARGE, Table, by_signature
 from tagreturn.readers.options import ImportOptions
 from tagreturn.readers.reading import hint
-from tagreturn.readers.tables.cells import Cell, is_missing, number, squashed, yes_or_no
+from tagreturn.readers.tables.cells import is_error, squashed, yes_or_no
 from tagreturn.readers.tables.coded import Cells
 
-RETURN_TIMES = ("recovery_date", "recovery_year", "days_at_large", "years_at_large")
-# Databases and spreadsheets write an empty date as their first or last day.
-_NO_RETURN = re.compile(
-    r"no?|f(?:alse)?|(?:not|never|no)(?:yet)?re[ct]\w*|(?:still)?at(?:large|liberty)"
-    r"|0+|9999|(?:1900010[01]|1899123[01]|99991231|0?10?11900|0?10+1900|123[01]1899|3[01]121899)0*"
-)
+RETURN_TIMES = ("recovery_date", "recovery_year", *AT_LARGE)
+_OF_RETURN = re.compile("recap|recov|return|angler|fisherm|caughtby")
 _MOSTLY_BACK, _NEARLY_ALL_BACK, _ENOUGH_ROWS = 0.8, 0.85, 10
 
 
 def has_time(cells: Cells) -> Bools:
-    def means_no_return(cell: Cell) -> bool:
-        return is_missing(cell) or bool(_NO_RETURN.fullmatch(squashed(cell)))
-
     return ~cells.where(means_no_return)
 
 
 def came_back(table: Table, options: ImportOptions) -> Bools:
     """A fate, a tick or an angler with no date is a return all the same, and must be accounted for."""
     lead = next(filter(table.has, RETURN_TIMES))
-    cells = table[lead]
-    # Where other rows are empty, 0 days at large is a return on the day of release.
-    back = cells.filled.copy() if lead.endswith("at_large") and not cells.filled.all() else has_time(cells)
-    if lead.endswith("at_large"):
-        back &= ~cells.where(lambda cell: (number(cell) or 0) < 0 or number(cell) in (9999, 99999))
+    back = table[lead].filled.copy() if lead in AT_LARGE else has_time(table[lead])
     if lead == "recovery_date" and table.has("recovery_year"):
         back |= has_time(table["recovery_year"])
     if table.has("fate"):
@@ -55,24 +45,37 @@ def came_back(table: Table, options: ImportOptions) -> Bools:
     return back
 
 
+def _details(table: Table) -> Iterator[Bools]:
+    """Which rows are filled, in each column of what a return has: a length at recapture, say, or an angler."""
+    indices = {table.roles[role].index for role in ("recovery_length", "recovery_area", "component") if table.has(role)}
+    indices |= {n for n in table.spare_columns() if _OF_RETURN.search(squashed(table.header.names[n]))}
+    for cells in (table.cells[index] for index in sorted(indices)):
+        yield has_time(cells) if cells.size < 2000 else cells.filled
+
+
 def _has_details(table: Table, dated: Bools) -> Bools:
-    """Rows with what only a return has: a length at recapture, say, or an angler."""
-    roles = filter(table.has, ("recovery_length", "recovery_area", "component"))
-    anglers = (n for n in table.cells if re.search("angler|fisherm|caughtby", squashed(table.header.names[n])))
     found = np.zeros(len(table), bool)
-    for index in (*(table.roles[role].index for role in roles), *anglers) if dated.any() and not dated.all() else ():
-        cells = table.cells[index]
-        filled = cells.filled & ~cells.where(lambda cell: number(cell) == 0) if cells.size < 2000 else cells.filled
+    for filled in _details(table) if dated.any() and not dated.all() else ():
         if filled[dated].mean() >= 0.5 and filled[~dated].mean() < 0.3:
             found |= filled
     return found
+
+
+def _seem_back(table: Table, options: ImportOptions) -> Bools:
+    """A formula's error on most rows is a look-up that found no return. An angler on every row caught them all."""
+    back, lead = came_back(table, options), table[next(filter(table.has, RETURN_TIMES))]
+    back &= ~lead.where(is_error) if lead.error_rows() else True
+    if table and back.mean() >= 0.5:
+        named = (n for n in table.spare_columns() if _OF_RETURN.search(squashed(table.header.names[n])))
+        back = next((filled for n in named if (filled := has_time(table.cells[n])).mean() > 0.95), back)
+    return back[~table.filtered]
 
 
 def lists_of_releases(tables: Sequence[Table], options: ImportOptions, adds_to_study: bool) -> list[Table]:
     """A list of returns often repeats the date of release, but lacks the tags that are still at large."""
     releases = [table for table in tables if table.timed("release") and not table.timed("recovery")]
     lists = by_signature(table for table in tables if table.timed("release") and table.timed("recovery"))
-    back = {table: came_back(table, options)[~table.filtered] for parts in lists for table in parts}
+    back = {table: _seem_back(table, options) for parts in lists for table in parts}
     shares = [sum(back[t].sum() for t in parts) / max(sum(len(back[t]) for t in parts), 1) for parts in lists]
     found = list(releases)
     for share, parts in sorted(zip(shares, lists, strict=True), key=lambda pair: pair[0]):

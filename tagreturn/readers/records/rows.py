@@ -1,5 +1,6 @@
 """Turns the rows of lists of tags into events."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
@@ -13,18 +14,18 @@ from estimation.arrays import Bools, Ints
 from tagreturn.readers.columns.calendar import Calendar
 from tagreturn.readers.columns.dates import span_of
 from tagreturn.readers.columns.fates import outcomes, stated_outcomes
-from tagreturn.readers.columns.table import Table
+from tagreturn.readers.columns.table import AT_LARGE, Table
 from tagreturn.readers.columns.tag_columns import ReleaseDays
 from tagreturn.readers.columns.times import Times, When
 from tagreturn.readers.columns.values import Traits, Values
 from tagreturn.readers.records.events import Events, Kind
 from tagreturn.readers.records.returned import came_back, has_time
 from tagreturn.readers.result import Reason
-from tagreturn.readers.tables.cells import Outcome
+from tagreturn.readers.tables.cells import Outcome, yes_or_no
 from tagreturn.readers.tables.coded import Cells, Coded, coded, repeated, zipped
 from tagreturn.readers.tables.identifiers import Texts, match_keys, readable_tags, says_untagged
 
-_YEAR = 365.25
+_LONGEST_AT_LARGE = 200 * 365
 
 
 class Rows:
@@ -46,7 +47,7 @@ class Rows:
         untagged = np.array(pc.equal(tags[0], ""))
         if untagged.any():
             written = table["tag"].texts.take(table["tag"].codes[untagged])
-            untagged[untagged] = ~table["tag"].filled[untagged] | says_untagged(written)
+            untagged[untagged] = ~table["tag"].filled[untagged] | says_untagged(written) | readable_tags(written)
         problem = self._problems(table.filtered, tags[0], when, untagged, traits.where(lambda one: one is None))
         none = repeated(None, len(table))
         events = Events(
@@ -132,20 +133,20 @@ class Rows:
     def _after_release(self, table: Table, tags: Texts, releases: Sequence[Events]) -> Coded[When | None]:
         """The time at large stands in for the date."""
         out = self.times.read(table, "release") if table.timed("release") else self._released(tags, releases)
-        in_days = table.has("days_at_large")
-        lags = self.values.numbers(table, "days_at_large" if in_days else "years_at_large")
-        whole_years = not in_days and all(lag is None or lag.is_integer() for lag in lags.values)
+        role = next(filter(table.has, AT_LARGE))
+        lags, unit = self.values.numbers(table, role), AT_LARGE[role]
+        whole_years = role == "years_at_large" and all(lag is None or lag.is_integer() for lag in lags.values)
 
         def when(pair: tuple[Any, ...]) -> When | None:
             start, lag = pair
-            if start is None or lag is None or abs(lag) > 200 * (_YEAR if in_days else 1):
+            if start is None or lag is None or abs(lag * unit) > _LONGEST_AT_LARGE:
                 return None
             if not start.first:
                 return When((start.time[0] + int(lag), start.time[1])) if whole_years else None
             if whole_years:
                 span = span_of(date.fromordinal(start.first).year + int(lag))
                 return span and self.times.within(span, roughly=True)
-            first, last = (date.fromordinal(day + round(lag * (1 if in_days else _YEAR))) for day in start[1:])
+            first, last = (date.fromordinal(day + round(lag * unit)) for day in start[1:])
             return self.times.within((first, last), roughly=True)
 
         return zipped(out, lags).map(when)
@@ -180,9 +181,13 @@ def _tags(table: Table, number: int) -> tuple[Texts, Texts]:
     second = pa.repeat("", len(table))
     if not table.has("tag"):
         return pc.binary_join_element_wise(f"t{number}", pa.array(table.lines).cast(pa.string()), "r"), second
-    first = _readable(table["tag"])
-    for role in table.named("second_tag"):
+    # An animal that is given a new tag is still known by the one that it wore.
+    roles = sorted(("tag", *table.named("second_tag")), key=lambda role: not re.search(":.*(?:old|prev|orig)", role))
+    first = _readable(table[roles[0]])
+    for role in roles[1:]:
         other, has_first = _readable(table[role]), pc.not_equal(first, "")
         second = pc.if_else(pc.and_(has_first, pc.equal(second, "")), other, second)
         first = pc.if_else(has_first, first, other)
+    if table.has("was_tagged"):
+        first = pc.if_else(table["was_tagged"].where(lambda cell: yes_or_no(cell) is False), "", first)
     return first, second

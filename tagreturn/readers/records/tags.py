@@ -5,20 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from tagreturn.readers.columns.calendar import Calendar
-from tagreturn.readers.columns.fates import FATE_ROLES, TAG_ROLES, fate_advice, find_survival, outcomes
+from tagreturn.readers.columns.fates import FATE_ROLES, TAG_ROLES, find_survival, stated_outcomes
+from tagreturn.readers.columns.headers import FOUND
 from tagreturn.readers.columns.roles import UNITS, is_flag, mostly, spare_counts
-from tagreturn.readers.columns.table import Table, by_signature, share_roles
+from tagreturn.readers.columns.table import AT_LARGE, Table, by_signature, share_roles
 from tagreturn.readers.columns.tag_columns import ReleaseDays, could_be_tag
+from tagreturn.readers.columns.titles import holds_harvest
 from tagreturn.readers.reading import Reading, hint
+from tagreturn.readers.records.advice import advise
 from tagreturn.readers.records.events import Events
 from tagreturn.readers.records.linking import Links, link
-from tagreturn.readers.records.returned import RETURN_TIMES, came_back
+from tagreturn.readers.records.returned import RETURN_TIMES, came_back, has_time
 from tagreturn.readers.records.rows import Rows
-from tagreturn.readers.records.traits import drop_free_text, drop_traits_known_on_return
+from tagreturn.readers.records.traits import drop_free_text, drop_traits_known_on_return, empty_slipped_names
 from tagreturn.readers.result import Reason
-from tagreturn.readers.tables.cells import fate_named, text_of, yes_or_no
+from tagreturn.readers.tables.cells import fate_named
 
-_ENOUGH_ROWS = 20
+_ENOUGH_ROWS, _FEW_RETURNS = 20, 8
 _RELEASE = (*(f"release_{unit}" for unit in UNITS), "age", "length")
 _RETURN = (
     *(f"recovery_{unit}" for unit in (*UNITS, "length", "area")),
@@ -33,7 +36,7 @@ _MISREAD: dict[Reason, str] = {
     "duplicate": "repeat a tag number",
     "untagged": "have no tag number",
     "unreadable_tag": "have no readable tag number. Save the column as text, so that a spreadsheet does not round it",
-    "unreadable_date": "have no readable release date. Write dates as 2022-04-03, or set the option 'date_order'",
+    "unreadable_date": "have no readable release date. Write dates as 2022-04-03",
 }
 
 
@@ -54,16 +57,26 @@ def read_tags(
         links = link(events := rows.events(), reading.options)
     for parts in by_signature(releases):
         _check_releases(parts, events, links, reading)
-    for table in tables:
-        _advise(table, events, reading)
-        if not table.timed("recovery") and stored is None:
-            _warn_of_missing_returns(table, events, links, reading)
+    if stored is None and reading.options.layout != "tags":
+        _check_some_at_large(releases, events, links)
+    advise(tables, events, links, reading, whole=stored is None)
     return events, links
 
 
 def _choose_columns(table: Table, lists_releases: bool, reading: Reading) -> None:
     drop_free_text(table, reading)
-    table.use(("tag", "event", *table.named("second_tag"), *table.named("prefix")))
+    empty_slipped_names(table)
+    table.use(
+        (
+            "tag",
+            "event",
+            "was_tagged",
+            "recapture_tag",
+            *table.named("more_dates"),
+            *table.named("second_tag"),
+            *table.named("prefix"),
+        )
+    )
     if lists_releases:
         # A length is kept as a record, and matters to the counts only in size classes.
         table.rivals["length"] = table.rivals.get("length", []) if reading.options.size_classes else []
@@ -78,6 +91,7 @@ def _choose_columns(table: Table, lists_releases: bool, reading: Reading) -> Non
         table.refuse("component")
         if columns:
             table.roles["component"], *table.rivals["component"] = columns
+    _drop_other_fates(table, lists_releases, reading)
     if lists_releases and table.outcome == "released":
         table.outcome = None
     if not lists_releases:
@@ -86,11 +100,38 @@ def _choose_columns(table: Table, lists_releases: bool, reading: Reading) -> Non
                 table.rename(role, "recovery_length" if role == "length" else "recovery_area")
         for role in ("age", "length", *table.groups):
             table.roles.pop(role, None)
-        table.use(_RELEASE if table.has("days_at_large", "years_at_large") else ())
+        table.use(_RELEASE if table.has(*AT_LARGE) else ())
     table.rivals |= {"recovery_length": [], "recovery_area": []}
     table.use((*_RETURN, *table.named("later_date"), *table.named("later_fate")))
     table.holds |= {"sightings"} if table.outcome == "seen" else set()
     table.holds |= {"returns"} if table.outcome != "seen" or table.has(*FATE_ROLES) else set()
+
+
+def _drop_other_fates(table: Table, lists_releases: bool, reading: Reading) -> None:
+    """'Alive' may be said of an animal at its tagging, or as it was landed."""
+    guessed = table.has("fate") and table.roles["fate"].rank == FOUND and "fate" not in table.derived
+    if guessed and holds_harvest(table) and "released" not in (fate_named(c, True) for c in table["fate"].sample):
+        table.refuse("fate")
+    for role in filter(table.has, ("fate", "alive")) if lists_releases else ():
+        dated = has_time(table[next(filter(table.has, RETURN_TIMES))])
+        stated = stated_outcomes(table, role, reading.options, per_tag=True)
+        lived = table[role].filled & stated.where(lambda fate: fate in ("released", "seen"))
+        if (
+            not table.roles[role].mapped
+            and 2 * lived[~dated].sum() > (~dated).sum()
+            and (lived | ~table[role].filled)[dated].all()
+        ):
+            table.refuse(role)
+
+
+def _check_some_at_large(releases: Sequence[Table], events: Events, links: Links) -> None:
+    released = (links.reason == 0) & events.kind.where("released".__eq__)
+    back = np.count_nonzero((links.reason == 0) & ~released)
+    if back >= max(_FEW_RETURNS, 0.95 * released.sum()):
+        raise releases[0].place.error(
+            "Nearly all of these tags came back, so the list lacks those that are still at large. Send all of the "
+            f"releases. If it does hold every tag that was put out, {hint('layout', 'tags')}"
+        )
 
 
 def _check_tags(tables: Sequence[Table], releases: Sequence[Table]) -> None:
@@ -128,54 +169,3 @@ def _check_releases(parts: Sequence[Table], events: Events, links: Links, readin
             offer = table.offer("released", spare_counts(table)) if reason == "duplicate" else ""
             offer = offer and f", as if a row were a count of tags, but no column is known to give their number{offer}"
             raise table.heading(table.roles[role].index).error(f"Most rows {problem}{offer}")
-
-
-def _advise(table: Table, events: Events, reading: Reading) -> None:
-    """Says what would save the returns that are lost."""
-    for role in table.used_roles:
-        _warn_of_errors(table, role, reading)
-    if not table.timed("recovery"):
-        return
-    back = came_back(table, reading.options) if "releases" in table.holds else np.ones(len(table), bool)
-    reading.slipped_returns += round(reading.slipped[table.place] * (back.mean() if table else 1))
-    reading.advice["extra_cells"] = "Put quotes round cells that hold the separator"
-    if (role := next(filter(table.has, FATE_ROLES), "")) and None in events.fate.values:
-        unknown = np.flatnonzero(back & outcomes(table, reading.options, per_tag=True).where(lambda one: one is None))
-        if len(unknown):
-            codes = table[role].codes[unknown]
-            commonest = unknown[codes == np.bincount(codes).argmax()][0]
-            reading.advice.setdefault("unknown_fate", fate_advice(table, role, commonest))
-
-
-def _warn_of_missing_returns(table: Table, events: Events, links: Links, reading: Reading) -> None:
-    """A list of releases may mark the tags that came back."""
-    marked = np.zeros(len(table), bool)
-    for role in filter(table.has, ("recovered", "harvested", "fate")):
-        marked |= (
-            table[role].where(lambda cell: fate_named(cell) == "harvested")
-            if role == "fate"
-            else table[role].where(yes_or_no)
-        )
-    if not marked.any():
-        return
-    own = np.flatnonzero(events.source.where(table.place.at(None).__eq__) & events.kind.where("released".__eq__))
-    reported = links.animal[~events.kind.where("released".__eq__)]
-    rows = own[np.isin(events.line[own], table.lines[marked]) & (links.reason[own] == 0)]
-    if len(missing := rows[~np.isin(links.animal[rows], reported)]):
-        message = (
-            f"{len(missing):,} of the releases are marked as recaptured or dead, but have no return, and count as "
-            "still at large. If they came back, F will be too low; if they died at tagging, leave them out with the "
-            "option 'where'."
-        )
-        reading.warn("returns_missing", message, events.place(missing[0]))
-
-
-def _warn_of_errors(table: Table, role: str, reading: Reading) -> None:
-    cells, index = table[role], table.roles[role].index
-    for row in cells.error_rows():
-        error = text_of(cells[row])
-        advice = f"If {error} only stands for an empty cell, {hint('values', f'{table.label(index)}:{error}=')}"
-        message = f"A cell holds the spreadsheet error {error}, so its value is lost. {advice}."
-        reading.warn("error_cells", message, table.at(row, role))
-        if role in RETURN_TIMES:
-            reading.advice["unreadable_date"] = f"A date is the spreadsheet error {error}. {advice}"

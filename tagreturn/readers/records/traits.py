@@ -1,15 +1,18 @@
 """Keeps a column out of the groups if it would not part the releases fairly."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
+from tagreturn.readers.columns.names import is_personal
 from tagreturn.readers.columns.table import Table
 from tagreturn.readers.columns.values import Traits
 from tagreturn.readers.reading import Reading, hint
 from tagreturn.readers.records.events import Events
 from tagreturn.readers.records.linking import Links
 from tagreturn.readers.tables.cells import Level, number, text_of
+from tagreturn.readers.tables.coded import Cells
 
 _ALL_BACK, _ENOUGH_TAGS = 0.9, 8
 _MOST_WORDY_LEVELS = 50
@@ -29,6 +32,26 @@ def drop_free_text(table: Table, reading: Reading) -> None:
             table.refuse(role)
             message = "A column was not used, since it holds free text or too many values to make groups of."
             reading.warn("not_a_group", message, table.heading(index))
+
+
+def empty_slipped_names(table: Table) -> None:
+    """A name that was typed one cell to the side of its own must not become a level."""
+    for role in filter(table.has, (*table.groups, "component", "recovery_area")):
+        column, cells = table.roles[role], table[role]
+        for index in (column.index - 1, column.index + 1):
+            if index in table.cells and is_personal(table.header.names[index]):
+                named = table.cells[index].filled
+                # A true level also stands on rows that have their name.
+                slipped = ~np.isin(cells.codes, cells.codes[named]) & (np.bincount(cells.codes)[cells.codes] <= 2)
+                slipped &= cells.where(
+                    lambda cell: re.fullmatch(r"[^\W\d_][^\d]*[ ,.][^\d]+|[-+() \d]{7,}", text_of(cell))
+                )
+                if slipped.any() and named.any():
+                    table.derive(
+                        role,
+                        Cells.of("" if wrong else cell for cell, wrong in zip(cells, slipped, strict=True)),
+                        column,
+                    )
 
 
 def drop_traits_known_on_return(tables: Sequence[Table], events: Events, links: Links, reading: Reading) -> bool:

@@ -25,9 +25,14 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:,\d\d)*|(?:,\d{3})*),\d{3}(?:\.\d*)?", re.ASCII),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?", re.ASCII),
 }
-_HARVESTED = re.compile(r"\b(?:harv\w*|kept|keep|kill(?:ed)?|retained|landed|sold|eaten|(?<!found )(?:dead|died))\b")
+_HARVESTED = re.compile(
+    r"\b(?:harv\w*|kept|keep|kill(?:ed)?|retained|landed|sold|eaten|creeled|"
+    r"retenido|conserv[ée]e?|gard[ée]e?|entnommen|avlivet|(?<!found )(?:dead|died))\b"
+)
 _RELEASED = re.compile(
-    r"\b(?:(?:re)?rel(?:ease[ds]?)?|(?:catchand|live)release|releasedalive|alive|(?:put|thrown) back)\b"
+    r"\b(?:(?:re)?rel(?:ease[ds]?)?|(?:catchand|live)release|releasedalive|alive|(?:put|thrown) back"
+    r"|let go|returned to (?:the )?(?:water|sea|lake|river)"
+    r"|liberad[oa]|devuelt[oa]|remise?|relâchée?|zurückgesetzt|gjenutsatt)\b"
 )
 _FATE_CODES: dict[str, Outcome] = {
     **dict.fromkeys(("h", "k", "notreleased"), "harvested"),
@@ -36,7 +41,7 @@ _FATE_CODES: dict[str, Outcome] = {
 _TAG_LEFT_ON = re.compile(
     r"\b(?:with|w) (?:the |its )?tags?\b(?! (?:removed|cut|clipped|off|taken))|\bleft (?:tag )?(?:on|in)\b"
     r"|\btags? (?:still|left|intact|attached|on|in|not removed)\b"
-    r"|\b(?:re ?)?(?:sight(?:ed|ing)?|seen|detected|observed)\b"
+    r"|\b(?:re ?)?(?:sight(?:ed|ing)?|seen|detected|observed|live recap\w*)\b"
 )
 # As Excel writes them in English, German, French, Spanish and Dutch, and as LibreOffice does.
 _ERROR = re.compile(r"#(?:N/[ABD]|NV|[¡¿]?[^\W\d_]{3,15}(?:/0)?[!?])|Err:\d{3}", re.IGNORECASE)

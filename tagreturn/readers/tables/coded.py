@@ -189,6 +189,11 @@ class Cells(Coded[Cell]):
             return Cells(codes, list(map(self._distinct.__getitem__, kept.tolist())))
         return Cells(codes, self._distinct.take(kept) if len(kept) < self.size else self._distinct)
 
+    def or_else(self, other: "Cells") -> "Cells":
+        """The other column's cell where this one's is missing."""
+        codes = np.where(self.filled, self.codes, other.codes.astype(np.int32) + self.size)
+        return Cells.of_texts(codes, pa.concat_arrays([self.texts, other.texts])).take(np.arange(len(self)))
+
     def above(self, other: "Cells") -> "Cells":
         """One under the other. Only a text file's columns are in two parts, so all cells are text."""
         codes = np.concatenate([self.codes, other.codes.astype(np.int32) + self.size])

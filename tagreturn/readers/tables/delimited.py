@@ -25,7 +25,7 @@ def find_delimiter(text: str, known_columns: Callable[[Sequence[Cell]], int]) ->
     """The delimiter under which a row makes the best header; failing that, the one that most rows have."""
     if (declared := _SEP_LINE.match(text)) and declared[1] in DELIMITERS.values():
         return declared[1]
-    scores = {}
+    scores: dict[str, tuple[int, ...]] = {}
     for delimiter in DELIMITERS.values():
         if scores and delimiter not in text[:_SAMPLE_CHARACTERS]:
             continue
@@ -39,7 +39,8 @@ def find_delimiter(text: str, known_columns: Callable[[Sequence[Cell]], int]) ->
         # One cell is a header only in the first row.
         wordy = (row for n, row in enumerate(sample) if len(row) > 1 or not n)
         known = max(map(known_columns, wordy), default=0)
-        scores[delimiter] = (likely and known > 0, known, likely, split)
+        regular = likely and split == len(sample) > 2 and len(set(map(len, sample))) == 1
+        scores[delimiter] = (likely and known > 0, regular, known, likely, split)
     return max(scores, key=scores.__getitem__)
 
 

@@ -1,6 +1,7 @@
 """Tag numbers and release ids, as two files are matched by them."""
 
 from collections.abc import Iterable
+from string import ascii_lowercase
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,7 +47,17 @@ def match_keys(written: Texts) -> Texts:
     keys = pc.utf8_lower(pc.utf8_normalize(lower.filter(other), "NFKC"))
     for pattern, replacement in _STEPS:
         keys = pc.replace_substring_regex(keys, pattern, replacement)
-    return pc.replace_with_mask(lower, other, keys) if len(keys) else lower
+    return _without_padding(pc.replace_with_mask(lower, other, keys) if len(keys) else lower)
+
+
+def _without_padding(keys: Texts) -> Texts:
+    """AB0041 as AB41."""
+    digits = pc.ascii_ltrim(keys, ascii_lowercase)
+    padded = pc.and_(pc.and_(pc.starts_with(digits, "0"), pc.ascii_is_decimal(digits)), pc.not_equal(digits, "0"))
+    if not pc.any(padded).as_py():
+        return keys
+    short = pc.ascii_lpad(pc.ascii_ltrim(digits, "0"), 1, "0")
+    return pc.if_else(padded, pc.binary_join_element_wise(pc.ascii_rtrim(keys, "0123456789"), short, ""), keys)
 
 
 def numbered(keys: Texts) -> Ints:
