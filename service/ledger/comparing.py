@@ -1,8 +1,7 @@
 """Whether two rows are the same record, and whether they can both be true."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,10 +11,11 @@ from estimation.arrays import Bools, Ints
 from service.ledger.records import TagRecords
 from tagreturn.readers.columns.times import When
 from tagreturn.readers.records.events import Event, Events
-from tagreturn.readers.tables.coded import Coded, joined
+from tagreturn.readers.tables.coded import Coded, joined, zipped
 from tagreturn.readers.tables.identifiers import Texts, match_keys
 
 _DETAILS = ("traits", "length", "area", "fate", "component")
+_MOST_PAIRS = 10_000_000
 
 
 class Repeats(NamedTuple):
@@ -77,25 +77,47 @@ def comparable(events: Events, rows: Ints) -> Iterator[Event]:
     return (event._replace(tag=tag, second_tag=second) for event, (tag, second) in zip(some, keys, strict=True))
 
 
-def peers(events: Events, stored: Bools, new: Bools) -> Iterator[tuple[int, Event, list[tuple[int, Event]]]]:
-    """Each new row, with the stored ones of its tag and kind that have its date, or where either has none."""
+def peers(events: Events, stored: Bools, new: Bools) -> tuple[Ints, Ints]:
+    """Pairs of a new row and a stored one of its tag and kind, where they have one date or either has none."""
     group = tag_numbers([events.tag]).astype(np.int64) * len(events.kind.values) + events.kind.codes
-    new = new & np.asarray(pc.not_equal(events.tag, "")) & np.isin(group, group[stored])
-    rows, others = np.flatnonzero(new), np.flatnonzero(stored & np.isin(group, group[new]))
-    known: dict[int, dict[When | None, list[tuple[int, Event]]]] = defaultdict(lambda: defaultdict(list))
-    for row, event in zip(others.tolist(), comparable(events, others), strict=True):
-        known[int(group[row])][event.when].append((row, event))
-    for row, event in zip(rows.tolist(), comparable(events, rows), strict=True):
-        by_date = known[int(group[row])]
-        dates = (event.when, None) if event.when else by_date
-        yield row, event, [peer for when in dates for peer in by_date.get(when, ())]
+    new, dated = new & np.asarray(pc.not_equal(events.tag, "")), events.when.where(bool)
+    found = [
+        _pairs(events, group * len(events.when.values) + events.when.codes, new & dated, stored & dated),
+        _pairs(events, group, new & dated, stored & ~dated),
+        _pairs(events, group, new & ~dated, stored),
+    ]
+    rows, others = map(np.concatenate, zip(*found, strict=True))
+    return rows, others
 
 
-def says_no_more(one: Event, other: Event) -> bool:
-    """Whether `other`, a row of the same tag and kind, says all that `one` does, and is as fit to be counted."""
-    if (one.problem == "filtered") != (other.problem == "filtered") or (other.problem and not one.problem):
-        return False
-    return one.when in (None, other.when) and _facts(one).items() <= _facts(other).items()
+def _pairs(events: Events, key: Ints, left: Bools, right: Bools) -> tuple[Ints, Ints]:
+    rows, others = np.flatnonzero(left), np.flatnonzero(right)
+    others = others[np.argsort(key[others], kind="stable")]
+    first = np.searchsorted(key[others], key[rows])
+    sizes = np.searchsorted(key[others], key[rows], "right") - first
+    if sizes.sum() > _MOST_PAIRS:
+        raise events.place(rows[sizes.argmax()]).error(
+            "This tag has too many different rows of one date to be one animal. Check which column is read as the tag"
+        )
+    return rows.repeat(sizes), others[np.arange(sizes.sum()) + (first - sizes.cumsum() + sizes).repeat(sizes)]
+
+
+def says_no_more(events: Events, rows: Ints, others: Ints) -> Bools:
+    """For pairs of one tag and kind: whether the other says all that the row does, and is as fit to be counted."""
+
+    def by_value(column: Coded[Any], holds: Callable[[Any, Any], object]) -> Bools:
+        return zipped(column.take(rows), column.take(others)).where(lambda pair: holds(*pair))
+
+    second = tag_numbers([events.second_tag])
+    found: Bools = np.asarray(pc.equal(events.second_tag, ""))[rows] | (second[rows] == second[others])
+    for column in (events.when, events.length, events.area, events.fate, events.component):
+        found &= column.where(lambda value: value is None)[rows] | (column.codes[rows] == column.codes[others])
+    found &= by_value(
+        events.traits, lambda one, other: one.age in (None, other.age) and {*one.groups} <= {*other.groups}
+    )
+    return found & by_value(
+        events.problem, lambda one, other: (one == "filtered") == (other == "filtered") and (one or not other)
+    )
 
 
 def agree(one: Event, other: Event) -> bool:

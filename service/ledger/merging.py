@@ -6,6 +6,7 @@ import of them would. A row that contradicts a stored one is held apart, and loo
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -47,31 +48,33 @@ class _Merge:
         self.repeated = np.append(repeated, np.zeros(len(sent), bool))
         self.settled = np.zeros(len(self.all), bool)
         """New rows that fill in a stored record, and take its place."""
-        self.undated: dict[int, list[int]] = {}
-        """For a new row, the stored ones without a date that it makes needless once it is in force."""
+        self.undated: tuple[Ints, Ints] = np.zeros(0, np.intp), np.zeros(0, np.intp)
+        """New rows, and beside each a stored one without a date that it makes needless once it is in force."""
         self.conflicts: dict[int, int] = {}
 
     def compare_details(self) -> None:
-        in_force, held = self.all.in_force, self.all.have("conflict")
-        for row, event, others in peers(self.all.events, self.stored, self.kept & ~self.stored):
-            if fuller := [(n, other) for n, other in others if in_force[n] and says_no_more(event, other)]:
-                self.kept[row] = False
-                self.repeated[[n for n, other in fuller if other.when == event.when]] = True
-                continue
-            poorer = [(n, other) for n, other in others if says_no_more(other, event)]
-            filled = [n for n, other in poorer if in_force[n] and other.when == event.when]
-            taken_out = (
-                n
-                for n, other in others
-                if not (in_force[n] or held[n]) and other.when == event.when and agree(event, other)
-            )
-            # An old export must not undo a withdrawal or a correction.
-            if not (filled or self.correct) and (earlier := next(taken_out, None)) is not None:
-                self.kept[row], self.conflicts[row] = False, earlier
-                continue
-            self.settled[row] = bool(filled)
-            self.kept[filled + [n for n, _ in poorer if held[n]]] = False
-            self.undated[row] = [n for n, other in poorer if in_force[n] and other.when is None]
+        """Of two rows of one event, only the fuller is kept."""
+        events = self.all.events
+        rows, others = peers(events, self.stored, self.kept & ~self.stored)
+        in_force, held = self.all.in_force[others], self.all.have("conflict")[others]
+        same_date = events.when.codes[rows] == events.when.codes[others]
+        fuller = in_force & says_no_more(events, rows, others)
+        self.kept[rows[fuller]], self.repeated[others[fuller & same_date]] = False, True
+        poorer = self.kept[rows] & says_no_more(events, others, rows)
+        self.settled[rows[poorer & in_force & same_date]] = True
+        if not self.correct:
+            taken_out = same_date & ~in_force & ~held & (self.kept & ~self.settled)[rows]
+            self._keep_out(rows[taken_out], others[taken_out])
+        poorer &= self.kept[rows]
+        self.kept[others[poorer & (held | (in_force & same_date))]] = False
+        undated = poorer & in_force & ~same_date
+        self.undated = rows[undated], others[undated]
+
+    def _keep_out(self, rows: Ints, withdrawn: Ints) -> None:
+        """An old export must not undo a withdrawal or a correction."""
+        agreeing = map(agree, *(comparable(self.all.events, some) for some in (rows, withdrawn)))
+        for row, other in compress(zip(rows.tolist(), withdrawn.tolist(), strict=True), agreeing):
+            self.kept[row], self.conflicts[row] = False, other
 
     def replace_contradicted(self) -> None:
         """A correction replaces its tag's records of the same kind, but for those of another use of the tag."""
@@ -116,7 +119,8 @@ class _Merge:
 
     def result(self) -> Merged:
         added = self.kept & ~self.stored & self.all.in_force
-        self.kept[[n for row, others in self.undated.items() if added[row] for n in others]] = False
+        dated, undated = self.undated
+        self.kept[undated[added[dated]]] = False
         sent, stored = np.array(sorted(self.conflicts.items()), np.intp).reshape(-1, 2).T
         conflicts = self.all.marked(~self.stored, "conflict").take(sent), self.all.take(stored)
         return Merged(self.all.only(self.kept), added[self.kept], conflicts)

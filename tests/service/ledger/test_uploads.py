@@ -187,6 +187,15 @@ def test_what_is_no_list_of_tags_is_refused_with_the_files_name_and_nothing_is_s
     assert (kept.get()["version"], kept.tag("A3")["returns"]) == (1, [])
 
 
+def test_thousands_of_different_rows_of_one_tag_and_day_are_refused_before_they_are_all_compared(kept):
+    def seen(lengths):
+        return {"seen.csv": table(f"{RETURNS},Recapture length", *(f"A3,2019-10-13,S,{n}" for n in lengths))}
+
+    options = {"fate_codes": "S=seen", "columns": "tag=Tag"}
+    kept.add(seen(range(1, 4000)), **options)
+    assert kept.add(seen(range(4000, 8000)), 422, **options)["detail"].startswith("seen.csv, line 2: This tag has")
+
+
 def test_a_header_without_rows_adds_nothing_and_no_file_is_refused(kept):
     assert kept.add(returns(), 200)["added"] == 0
     assert "Send files" in kept.post({}).json()["detail"]
