@@ -37,7 +37,7 @@ class Shape(NamedTuple):
 
     share: Floats
     usual: Floats
-    """The share in the other years."""
+    """The prior's mean, which is the share in the other years."""
     strength: Floats
     seen: Bools
     assumed: bool
@@ -78,58 +78,63 @@ def log_prior(likelihood: Likelihood, theta: Floats) -> float:
 
 def shape_at(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> Shape:
     assert likelihood.counts.returns is not None
-    returns, at_large = (_by_day_of_year(season, v) for v in (likelihood.counts.returns, _exposure(likelihood, theta)))
-    levels = np.flatnonzero(np.diff(season.level, prepend=-1))
+    returns, at_large = season.by_year(likelihood.counts.returns), season.by_year(_exposure(likelihood, theta))
+    own, tags = season.over_level(returns), season.over_level(at_large)
+    seen = tags > FEW_TAGS * season.over_span(tags, np.maximum)
+    partial = _partial(season, seen)
+    basis, strength = np.ones_like(returns), np.where(partial, _ASSUMED[-1], _SLIGHT)
+    for _ in range(_ROUNDS):
+        exposure = at_large * ratio(season.over_span(returns), season.over_span(at_large * season.normalised(basis)))
+        usual, exposure = _usual(season, returns, exposure), season.over_level(exposure)
+        basis = np.where(partial, usual, (own + strength * usual) / (exposure + strength))
 
-    def over_span(values: Floats) -> Floats:
-        return np.add.reduceat(values.reshape(len(values), -1), season.span_starts, axis=1)[:, season.span]
+    whole, assumed = ~partial & (exposure > 0) & (season.over_span(own) > 0), False
+    for row, year, first_day in np.argwhere(partial & (np.diff(season.span, prepend=-1) != 0)).tolist():
+        days = np.flatnonzero(season.span[year] == season.span[year, first_day])
+        like = season.level_starts[whole[row][season.level_starts][:, days].all(axis=1)]
+        span, bins = (row, year, days), season.bin[year, days]
+        counted, exposed = (values[row][[year, *like]][:, days] for values in (own, exposure))
+        strength[span] = kappa = _strength(counted, exposed, usual[span], bins)
+        measured, missed = len(like) >= LEAST_WHOLE_YEARS, (~seen[span]).mean() > UNSEEN
+        if measured and not missed and kappa < _ASSUMED[-1]:
+            usual[span], exposure[span], strength[span] = _alone(own[span], exposure[span], usual[span], bins)
+        assumed |= missed and not measured
+    share = season.normalised((own + strength * usual) / (exposure + strength))
+    return Shape(share, usual, strength, seen, assumed and season.given is None)
 
-    def over_level(values: Floats) -> Floats:
-        return np.add.reduceat(values, levels, axis=1)[:, season.level]
 
-    def shares(values: Floats) -> Floats:
-        return values / over_span(values)
-
-    even = shares(np.ones((1, *returns.shape[1:])))
-    own, tags = over_level(returns), over_level(at_large)
-    seen = (
-        tags > FEW_TAGS * np.maximum.reduceat(tags.reshape(len(tags), -1), season.span_starts, axis=1)[:, season.span]
-    )
-    given = None if season.given is None else shares(_by_day_of_year(season, season.given) + 1e-300)
-    # A row's first year has few tags at large in its first weeks, even if it has some from the first day.
+def _partial(season: EstimatedSeason, seen: Bools) -> Bools:
+    """The spans that were seen in part, and each row's first year, whose first weeks have few tags at large."""
     first = np.arange(len(season.level)) == seen.any(axis=2).argmax(axis=1)[:, None]
-    first = (first & (np.bincount(season.level)[season.level] == 1) & (len(levels) > 1))[:, :, None]
-    partial = (over_span(1.0 * seen) > 0) & ((over_span(1.0 * ~seen) > 0) | first) & season.dated[:, None, None]
-    basis, strength, assumed = even, np.where(partial, _ASSUMED[-1], _SLIGHT), False
-    for number in range(_ROUNDS):
-        exposure = at_large * ratio(over_span(returns), over_span(at_large * basis))
-        pooled = shares((returns.sum(axis=(0, 1)) + even) / (exposure.sum(axis=(0, 1)) + 1))
-        pooled = np.where(season.dated[:, None, None], pooled, even) if given is None else given
-        mine = over_level(exposure)
-        other_returns, other_exposure = (
-            returns.sum(axis=1, keepdims=True) - own,
-            exposure.sum(axis=1, keepdims=True) - mine,
-        )
-        usual = (other_returns + pooled).clip(0) / (other_exposure.clip(0) + 1)
-        usual = (1 - _EVEN) * shares(usual + 1e-300) + _EVEN * even
-        if number == _ROUNDS - 1:
-            whole = ~partial & (mine > 0) & (over_span(own) > 0)
-            for row, year, first_day in np.argwhere(partial & (np.diff(season.span, prepend=-1) != 0)).tolist():
-                days = np.flatnonzero(season.span[year] == season.span[year, first_day])
-                like = levels[whole[row][levels][:, days].all(axis=1)]
-                counted, exposed = (values[row][[year, *like]][:, days] for values in (own, mine))
-                kappa = _strength(counted, exposed, usual[row, year, days], season.bin[year, days])
-                measured, missed = len(like) >= LEAST_WHOLE_YEARS, (~seen[row, year, days]).mean() > UNSEEN
-                strength[row, year, days] = kappa
-                if measured and not missed and kappa < _ASSUMED[-1]:
-                    # A year that was seen throughout need not lean on years that disagree, except on days
-                    # with so few tags at large that one return would multiply its F.
-                    thin = np.maximum.reduceat(mine[row].ravel(), season.bin_starts)[season.bin[year, days]] < _SLIGHT
-                    strength[row, year, days] = np.where(thin, _ASSUMED[-1], _ALONE)
-                assumed |= missed and not measured
-        share = shares((own + strength * usual) / (mine + strength))
-        basis = np.where(partial, usual, share)
-    return Shape(share, usual, strength, seen, assumed and given is None)
+    first &= (np.bincount(season.level)[season.level] == 1) & (len(season.level_starts) > 1)
+    some, missed = (season.over_span(1.0 * days) > 0 for days in (seen, ~seen))
+    return np.asarray(some & (missed | first[:, :, None]) & season.dated[:, None, None])
+
+
+def _usual(season: EstimatedSeason, returns: Floats, exposure: Floats) -> Floats:
+    """The season of a row's other years, with one more return from the given season or else from that of all rows."""
+    even = season.normalised(np.ones((1, *returns.shape[1:])))
+    if season.given is None:
+        pooled = season.normalised((returns.sum(axis=(0, 1)) + even) / (exposure.sum(axis=(0, 1)) + 1))
+        pooled = np.where(season.dated[:, None, None], pooled, even)
+    else:
+        pooled = season.normalised(season.by_year(season.given) + 1e-300)
+    returns, exposure = (v.sum(axis=1, keepdims=True) - season.over_level(v) for v in (returns, exposure))
+    usual = (returns + pooled).clip(0) / (exposure.clip(0) + 1)
+    return (1 - _EVEN) * season.normalised(usual + 1e-300) + _EVEN * even
+
+
+def _alone(returns: Floats, exposure: Floats, usual: Floats, bins: Ints) -> tuple[Floats, Floats, Floats]:
+    """The prior, exposure and κ of a year that was seen throughout, where the other years disagree.
+
+    Their mean is no guide to how much of its fishing fell in a bin, so each bin is scaled to its own returns. A bin
+    with so few tags at large that one return would multiply F is scaled with the next, and is held close to that.
+    """
+    opens = np.diff(bins, prepend=-1) != 0
+    thin = np.maximum.reduceat(exposure, np.flatnonzero(opens))[opens.cumsum() - 1] < _SLIGHT
+    part = (opens & ~np.append(False, thin[:-1])).cumsum()
+    scaled = usual * ((np.bincount(part, returns) + _ALONE) / (np.bincount(part, exposure * usual) + _ALONE))[part]
+    return scaled / scaled.sum(), exposure * scaled.sum(), np.where(thin, _ASSUMED[-1], _ALONE)
 
 
 def _renew(likelihood: Likelihood, season: EstimatedSeason, theta: Floats) -> Floats:
@@ -162,11 +167,6 @@ def _exposure(likelihood: Likelihood, theta: Floats) -> Floats:
     place = strata.row[stratum] * strata.effort.shape[1] + strata.when[segment, None]
     exposure = rate[stratum] * (space.outcomes.at_large * strata.portion[segment])[:, None]
     return add_rows(place.ravel(), exposure.reshape(-1, 1), strata.effort.size).reshape(strata.effort.shape)
-
-
-def _by_day_of_year(season: EstimatedSeason, daily: Floats) -> Floats:
-    starts = np.flatnonzero(np.diff(season.day_of_year, prepend=-1))
-    return np.add.reduceat(daily, starts, axis=1).reshape(len(daily), -1, 365)
 
 
 def _strength(returns: Floats, exposure: Floats, usual: Floats, bins: Ints) -> float:

@@ -129,7 +129,8 @@ class Derived(Quantities):
             closed = ~self._effort.any(axis=3)
             slots[..., :channels][closed], slots[..., channels : 2 * channels][closed] = ZERO, ONE
         self._slots = {name: slots[..., columns] for name, columns in slot_columns(channels).items()}
-        self._partial = np.asarray(layout.partial[self._slots["F"]].any(axis=(1, 2)))
+        self._marks = np.array([layout.partial, layout.skewed])[:, self._slots["F"]].any(axis=(2, 3)).T
+        """For each stratum, its labels' `partial` and `skewed`."""
         period, segments = (
             layout.contexts.table["period"][grid[grid >= 0]].astype(np.intp),
             layout.timeline.year_segments,
@@ -179,8 +180,8 @@ class Derived(Quantities):
         components = self.layout.study.components if name == "component_share" else [None]
         for n, component in enumerate(components):
             own = ats if component is None else [at | {"component": component} for at in ats]
-            rows = zip(own, self._partial[first].tolist(), strict=True)
-            self.labels += [Label(name, at, 0, upper, 1, IDENTITY, -1, partial) for at, partial in rows]
+            rows = zip(own, self._marks[first].tolist(), strict=True)
+            self.labels += [Label(name, at, 0, upper, 1, IDENTITY, -1, *marks) for at, marks in rows]
             self._blocks.append(_Block(name, first, output + n))
 
     def _group(self, parameters: tuple[str, ...]) -> tuple[Ints, list[dict[str, object]]]:
@@ -209,7 +210,7 @@ class Derived(Quantities):
             if len(distinct) == 1 and not row.at.keys() & {*CHANNEL_DIMENSIONS, "period", "at_large"}:
                 chosen.append(picked[0])
                 self._landed.append((row.weight, row.cv))
-                self.labels.append(Label("biomass", at, 0, np.inf, partial=bool(self._partial[picked[0]])))
+                self.labels.append(Label("biomass", at, 0, np.inf, 1, IDENTITY, -1, *self._marks[picked[0]].tolist()))
             else:
                 message = (
                     f"The study's /landings/{n} gives no biomass, because no single exploitation rate applies "

@@ -29,6 +29,8 @@ class Label(NamedTuple):
     column: int = -1
     """The coefficient that the row is, if it is one."""
     partial: bool = False
+    skewed: bool = False
+    """It is what was seen over an uncertain share of the season, so its error is a factor."""
 
 
 class Traits(NamedTuple):
@@ -40,6 +42,7 @@ class Traits(NamedTuple):
     link: Floats
     column: Floats
     partial: Floats
+    skewed: Floats
 
 
 class Errors(NamedTuple):
@@ -62,7 +65,7 @@ class Quantities(ABC):
 
     @cached_property
     def traits(self) -> Traits:
-        return Traits(*np.array([*zip(*self.labels, strict=True)][2:], float).reshape(6, -1, 1))
+        return Traits(*np.array([*zip(*self.labels, strict=True)][2:], float).reshape(len(Traits._fields), -1, 1))
 
     def errors(self, theta: Floats, uncertainty: Uncertainty, c_hat: float = 1) -> Errors:
         """Delta-method standard errors."""
@@ -82,14 +85,13 @@ class Quantities(ABC):
     def wald(self, value: Floats, half_width: Floats) -> tuple[Floats, Floats]:
         """Intervals that stay within the bounds: cut off at them, or symmetric on the scale of a link."""
         lower, upper = value - half_width, value + half_width
-        if len(partial := np.flatnonzero(self.traits.partial * (self.traits.link == IDENTITY))):
-            # A partial year's rate is what was seen over an uncertain share of the season, so its error is a factor.
-            seen, share = value[partial], self.traits.upper[partial] == 1
+        if len(skewed := np.flatnonzero(self.traits.skewed * (self.traits.link == IDENTITY))):
+            seen, share = value[skewed], self.traits.upper[skewed] == 1
             with np.errstate(all="ignore"):
-                reach = half_width[partial] / np.where(share, seen * (1 - seen), seen)
+                reach = half_width[skewed] / np.where(share, seen * (1 - seen), seen)
                 for end, x in ((lower, -reach), (upper, reach)):
                     scaled = np.where(share, expit(logit(seen) + x), seen * np.exp(x))
-                    end[partial] = np.where(reach < _WIDEST_FACTOR, scaled, end[partial])
+                    end[skewed] = np.where(reach < _WIDEST_FACTOR, scaled, end[skewed])
         link = self.traits.link
         if link.any():
             with np.errstate(all="ignore"):
@@ -117,18 +119,21 @@ class ParameterValues(Quantities):
         self._slots = slots = layout.slots
         self._width = max(slots.links.terms[slots.reported].max(initial=0), 1)
         self.labels = []
-        for n, partial in zip(slots.reported.tolist(), layout.partial[slots.reported].tolist(), strict=True):
+        partial, skewed = layout.partial.tolist(), layout.skewed.tolist()
+        for n in slots.reported.tolist():
             slot = slots.slots[n]
             assert slot.at is not None
             if slot.terms and not slot.link:
                 column = slot.terms[0][0]
                 own = slots.coefficients[column]
                 self.labels.append(
-                    Label(slot.parameter, slot.at, own.lower, own.upper, own.unit, IDENTITY, column, partial)
+                    Label(
+                        slot.parameter, slot.at, own.lower, own.upper, own.unit, IDENTITY, column, partial[n], skewed[n]
+                    )
                 )
             else:
                 upper = 1 if slot.link == LOGIT else np.inf
-                self.labels.append(Label(slot.parameter, slot.at, 0, upper, link=slot.link, partial=partial))
+                self.labels.append(Label(slot.parameter, slot.at, 0, upper, link=slot.link, partial=partial[n]))
 
     def __call__(self, theta: Floats) -> Linearised:
         links, rows = self._slots.links, self._slots.reported

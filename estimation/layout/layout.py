@@ -84,8 +84,8 @@ class Layout:
         self.measured = np.flatnonzero([c.measured is not None for c in self.slots.coefficients])
         """The columns that have an outside estimate."""
         self.terms = other_terms(self)
-        self.partial = self._partial()
-        """For each slot, whether it is an estimated F whose tags saw only part of its year or period."""
+        self.partial, self.skewed = self._partial()
+        """For each slot, whether it is an F whose tags saw only part of its time, and whether its error is a factor."""
         self.notices += about_layout(self, unused)
 
     def term(self, kind: int) -> tuple[Ints, Floats]:
@@ -211,14 +211,19 @@ class Layout:
         self.upper = np.where(np.isinf(self.natural_upper), highest, self.natural_upper)
         self.scales = Scales(self.unit, self.kind == "link", self.kind == "season")
 
-    def _partial(self) -> Bools:
-        partial = np.zeros(len(self.slots.slots), bool)
+    def _partial(self) -> tuple[Bools, Bools]:
+        partial, early = np.zeros((2, len(self.slots.slots)), bool)
         if self.days:
             batch, period = np.nonzero(np.append(self.contexts.role == Role.FISHED, False)[self.contexts.tags])
-            slots = self.rates.slots[self.contexts.tags[batch, period], : self.channels]
+            slots = self.rates.slots[self.contexts.tags[batch, period], : self.channels].ravel()
             batch, period = batch.repeat(self.channels), period.repeat(self.channels)
-            partial[self.days.seen_in_part(batch, period, slots.ravel())] = True
-        return partial & (self.slots.links.terms > 0)
+            partial[self.days.seen_in_part(batch, period, slots)] = True
+            if isinstance(self.season, EstimatedSeason):
+                # While the first tags go out, the few that are at large stand for all of the fishing.
+                year = self.calendar.year[period]
+                early[np.setdiff1d(slots, slots[year > year.min(initial=np.inf)])] = True
+        estimated = self.slots.links.terms > 0
+        return partial & estimated, (partial | early) & estimated
 
 
 def _refuse(faults: list[Fault]) -> None:

@@ -112,7 +112,9 @@ class EstimatedSeason(Season):
         year = (cells["year"] - days.years[0]).astype(np.intp)
         by_year = np.full(len(days.years), -np.inf)
         by_year[year[fished]] = np.nan_to_num(levels.pop("year", np.zeros(len(cells)))[fished])
-        self.level = np.unique(np.maximum.accumulate(by_year), return_inverse=True)[1]
+        _, self.level_starts, self.level = np.unique(
+            np.maximum.accumulate(by_year), return_index=True, return_inverse=True
+        )
         first_cells = self._set_rows(list(levels.values()), cells)
         self._cut(np.unique(year[fished]))
         self.dated = np.bincount(self.row, dated) > 0
@@ -144,6 +146,22 @@ class EstimatedSeason(Season):
         self.parameter_count = len(self.shares) - len(self.totals)
         self.slots = np.ascontiguousarray(by_bin[:, self.bin[self.year, self.day_of_year]])
         self.effort = self.efforts(np.ones((len(used), *self.bin.shape)))
+
+    def by_year(self, daily: Floats) -> Floats:
+        """From (rows, days of the study) to (rows, years, 365)."""
+        starts = np.flatnonzero(np.diff(self.day_of_year, prepend=-1))
+        return np.add.reduceat(daily, starts, axis=1).reshape(len(daily), -1, 365)
+
+    def over_span(self, values: Floats, combine: np.ufunc = np.add) -> Floats:
+        """Each day gets the sum over its span."""
+        return np.asarray(combine.reduceat(values.reshape(len(values), -1), self.span_starts, axis=1)[:, self.span])
+
+    def over_level(self, values: Floats) -> Floats:
+        """Each day gets the sum over the same day in the years of its level."""
+        return np.add.reduceat(values, self.level_starts, axis=1)[:, self.level]
+
+    def normalised(self, values: Floats) -> Floats:
+        return values / self.over_span(values)
 
     def efforts(self, shape: Floats) -> Floats:
         """From a season of any scale. A bin whose share is a coefficient gets the whole span's effort."""

@@ -154,6 +154,24 @@ def test_a_partial_year_that_is_unlike_all_the_others_gets_a_wide_error():
     assert last.lower < 0.2 < last.upper
 
 
+def test_a_first_year_that_was_seen_throughout_is_not_pulled_by_years_that_disagree():
+    def first_f(window):
+        programme = replace(PROGRAMMES["quota"], tags_a_year=400, fishing_in={2017: [window], 2020: [window]})
+        # A seed gives the same first year whatever the later ones are like.
+        rows = [rates(fit(draw(programme, seed).study(), model))[0] for seed in range(20)]
+        return np.mean([row.estimate for row in rows if not row.partial])
+
+    model = MODEL | {"parameters": MODEL["parameters"] | {"M": {"fixed": 0.25}}}
+    assert first_f(("01-01", "04-10", 1)) == approx(first_f(("09-01", "12-31", 1)), rel=0.025)
+
+
+def test_the_interval_of_a_first_year_is_symmetric_on_the_log_scale():
+    first, second, *_ = rates(fit(records("quota", 2000), MODEL))
+    assert not first.partial
+    assert first.lower * first.upper == approx(first.estimate**2)
+    assert second.lower + second.upper == approx(2 * second.estimate)
+
+
 def test_with_few_years_the_season_is_said_to_be_assumed():
     programme = replace(PROGRAMMES["spring"], F=(0.2, 0.3), ends="2017-09-30")
     result = fit(draw(programme).study(), MODEL)
