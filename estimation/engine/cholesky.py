@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from estimation.arrays import Floats
-from estimation.engine.compiled import compiled, inner
+from estimation.arrays import Floats, Ints
+from estimation.engine.compiled import NONE_YET, compiled, inner
 
 
 @inner
@@ -42,17 +42,25 @@ def substitute(factor: Floats, size: int, vector: Floats) -> None:
             vector[k] -= factor[i, k] * known
 
 
-@compiled
-def invert_each(matrices: Floats, scale: Floats, inverses: Floats, inflation: Floats) -> None:
-    """Inverts each matrix over the columns whose `scale` is not 0. Multiplied by that, its diagonal is 1.
+def inverted(matrices: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    """Each matrix's inverse over the columns whose `scale` is not 0, with a spare last row and column of zeros.
 
-    `inflation` becomes the largest entry on the diagonal of the scaled inverse; infinity if there is no inverse.
+    Multiplied by `scale`, a matrix has 1 on its diagonal. Also gives the largest entry on the diagonal of each scaled
+    inverse, which is infinity if there is no inverse.
     """
-    most = matrices.shape[1]
-    kept, factor, root = np.empty(most, np.intp), np.empty((most, most)), np.empty((most, most))
+    count, size = scale.shape
+    inverses, inflation = np.zeros((count, size + 1, size + 1)), np.empty(count)
+    _invert_each(matrices, scale, inverses, inflation, np.empty(size, np.uint32), *np.empty((2, size, size)))
+    return inverses, inflation
+
+
+@compiled
+def _invert_each(
+    matrices: Floats, scale: Floats, inverses: Floats, inflation: Floats, kept: Ints, factor: Floats, root: Floats
+) -> None:
     for n in range(len(matrices)):
-        size = most - most
-        for i in range(most):
+        size = NONE_YET
+        for i in range(len(kept)):
             if scale[n, i]:
                 kept[size], size = i, size + 1
         for r in range(size):

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from estimation.arrays import Floats
 
@@ -23,8 +24,13 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     # They are for whole-array expressions, which the loops have none of, and looking for them takes time.
     "no_rewrites": True,
+    # Python owns every array. Compiled code then cannot allocate, and is spared counting references at each call.
+    "_nrt": False,
 }
 _INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+
+# Starts a count that is passed on. With a plain 0, numba would compile the callee once more for that very number.
+NONE_YET = cast(int, np.intp(0))
 
 
 def inner(function: Function) -> Function:

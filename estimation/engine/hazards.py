@@ -35,10 +35,10 @@ class Outcomes(NamedTuple):
         return cls(
             np.empty((count, outputs)),
             np.empty((count, outputs, width)),
-            np.zeros((count, width), np.intp),
+            np.zeros((count, width), np.uint32),
             np.zeros(count, np.intp),
             np.empty(int((strata.stop - strata.first).sum()) if traced else 0),
-            np.zeros(size, np.intp),
+            np.zeros(size, np.uint32),
             np.empty(3 * channels + 3),
             np.empty((3 * channels + 3, width)),
         )

@@ -41,7 +41,7 @@ class Information(NamedTuple):
         nodes, states = pools.moves.shape
         return cls(
             np.empty((size, size)),
-            np.empty(size, np.intp),
+            np.empty(size, np.uint32),
             np.empty(size, np.intp),
             np.empty((0, 0), np.intp),
             np.empty((0, size)),
@@ -137,7 +137,7 @@ def accumulate(
     _, _, terms, slot_columns, weights = links
     first, size, initial, stratum, moves, _ = pools
     chance, gradient, columns, width = out.chance, out.gradient, out.columns, out.width
-    at_large, _, _, weight, never_weight, _, link_slope, _, _ = expected
+    at_large, weight, never_weight = expected.at_large, expected.cell_weight, expected.never_weight
     matrix, _, position, groups, totals, later, returned, local_weight, dense, added = information
     # The rows of `dense` are ∇a by state, the same after the step, and the gradient of the pool's recoveries.
     states, channels, seen = size.shape[1], weight.shape[1], 2 * size.shape[1]
@@ -150,7 +150,7 @@ def accumulate(
         for t in range(terms[slot]):
             r = position[slot_columns[slot, t]]
             for state in range(states if r >= 0 else 0):
-                start, top = size[pool, state] * link_slope[slot] * weights[slot, t], max(top, r + 1)
+                start, top = size[pool, state] * expected.link_slope[slot] * weights[slot, t], max(top, r + 1)
                 dense[state, r] += start
                 dense[seen, r] += start * returned[first[pool] + state, 0]
         for n in range(first[pool], first[pool + 1]):
@@ -159,7 +159,7 @@ def accumulate(
             survival, pair, after = chance[c, channels], later[node, 1, i], returned[node, 1]
             for j in range(width[c]):
                 # What the step adds to ∇a, and the sums of its own cells' a ∇p, plain and weighted.
-                row, more, plain, weighted = np.uint32(columns[c, j]), number * gradient[c, channels, j], 0.0, 0.0
+                row, more, plain, weighted = columns[c, j], number * gradient[c, channels, j], 0.0, 0.0
                 for k in range(channels):
                     if mixing[c]:
                         more -= counts[node, k] * gradient[c, k, j]
@@ -183,7 +183,7 @@ def accumulate(
                 for s in range(top):
                     dense[0, s] *= survival
                 for j in range(width[c]):
-                    dense[0, np.uint32(columns[c, j])] += added[0, j]
+                    dense[0, columns[c, j]] += added[0, j]
                     top = max(top, columns[c, j] + 1)
             elif i < states - 1:
                 i += 1
@@ -231,10 +231,10 @@ def complete(links: Links, out: Outcomes, expected: Expected, information: Infor
     for c in range(len(width)):
         for k in range(local_weight.shape[1]):
             for j in range(width[c] if local_weight[c, k] else 0):
-                r, factor = np.uint32(columns[c, j]), local_weight[c, k] * gradient[c, k, j]
+                r, factor = columns[c, j], local_weight[c, k] * gradient[c, k, j]
                 matrix[r, r] += 0.5 * factor * gradient[c, k, j]
                 for m in range(j if factor else 0):
-                    matrix[r, np.uint32(columns[c, m])] += factor * gradient[c, k, m]
+                    matrix[r, columns[c, m]] += factor * gradient[c, k, m]
     for slot in range(len(terms)):
         factor = 0.5 * slot_weight[slot] * link_slope[slot] * link_slope[slot]
         for t in range(terms[slot] if factor else 0):

@@ -45,6 +45,9 @@ class Expected(NamedTuple):
     link_slope: Floats
     slot_slope: Floats
     slot_weight: Floats
+    node_slope: Floats
+    """Of the number at large."""
+    chance_slope: Floats
 
 
 @inner
@@ -76,7 +79,7 @@ def multinomials(pools: Pools, mixing: Bools, data: Data, expected: Expected, em
     """The tags' part of the log-likelihood. Cells that the model leaves empty get `empty_weight`."""
     first, _, _, stratum, _, dispersion = pools
     counts, never_seen, trials, _ = data
-    at_large, mean, slope, weight, never_weight, value, _, slot_slope, slot_weight = expected
+    at_large, mean, slope, weight, never_weight, value, _, slot_slope, slot_weight, _, _ = expected
     channels, height = mean.shape[1], 0.0
     clear(slot_slope)
     clear(slot_weight)
@@ -128,7 +131,7 @@ def multinomials(pools: Pools, mixing: Bools, data: Data, expected: Expected, em
 def other_terms(terms: Terms, observed: Floats, states: int, expected: Expected, empty_weight: float) -> float:
     """The rest of the log-likelihood."""
     kind, place, sizes, variance = terms
-    _, mean, slope, weight, _, value, _, slot_slope, slot_weight = expected
+    _, mean, slope, weight, _, value, _, slot_slope, slot_weight, _, _ = expected
     channels, height = mean.shape[1], 0.0
     for n in range(len(kind)):
         y, size, at = observed[n], sizes[n], place[n]
@@ -167,20 +170,12 @@ def other_terms(terms: Terms, observed: Floats, states: int, expected: Expected,
 
 @inner
 def score(
-    links: Links,
-    pools: Pools,
-    mixing: Bools,
-    out: Outcomes,
-    counts: Floats,
-    expected: Expected,
-    worth: Floats,
-    pull: Floats,
-    result: Floats,
+    links: Links, pools: Pools, mixing: Bools, out: Outcomes, counts: Floats, expected: Expected, result: Floats
 ) -> None:
     """Backward through each pool. `worth` becomes ∂ log L / ∂ at large, and `pull` ∂ log L / ∂ chance."""
     first, size, initial, stratum, moves, _ = pools
     chance, gradient, columns, width = out.chance, out.gradient, out.columns, out.width
-    at_large, slope, slot_slope = expected.at_large, expected.cell_slope, expected.slot_slope
+    at_large, _, slope, _, _, _, link_slope, slot_slope, _, worth, pull = expected
     states, channels = size.shape[1], slope.shape[1]
     clear(pull)
     clear(result)
@@ -204,7 +199,6 @@ def score(
             for j in range(width[c]):
                 result[columns[c, j]] += pull[c, k] * gradient[c, k, j]
     _, _, terms, slot_columns, weights = links
-    link_slope = expected.link_slope
     for slot in range(len(terms)):
         for t in range(terms[slot]):
             result[slot_columns[slot, t]] += slot_slope[slot] * link_slope[slot] * weights[slot, t]

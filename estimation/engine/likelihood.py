@@ -10,7 +10,7 @@ from estimation.engine.data import Counts, Observations
 from estimation.engine.hazards import Outcomes
 from estimation.engine.information import Information
 from estimation.engine.kernel import Expected
-from estimation.engine.optimiser import MOST_DAMPING, TOLERANCE, Maximum, maximise_each
+from estimation.engine.optimiser import MOST_DAMPING, TOLERANCE, Maximum, Trail, maximise_each
 from estimation.engine.step import Step
 from estimation.layout.layout import Layout
 
@@ -26,6 +26,7 @@ class Workspace(NamedTuple):
     expected: Expected
     information: Information
     step: Step
+    trail: Trail
 
 
 class Likelihood:
@@ -127,6 +128,15 @@ class Likelihood:
         layout, size = self.layout, self.layout.size * information
         out = Outcomes.empty(layout.strata, layout.width, layout.size, traced=traced)
         nodes, slots = len(layout.pools.stratum), len(layout.slots.slots)
-        shapes = [nodes, *[(nodes, layout.channels)] * 3, len(layout.nodes.total), *[slots] * 4]
+        shapes = [
+            nodes,
+            *[(nodes, layout.channels)] * 3,
+            len(layout.nodes.total),
+            *[slots] * 4,
+            nodes,
+            out.chance.shape,
+        ]
         expected = Expected._make(np.empty(shape) for shape in shapes)
-        return Workspace(out, expected, Information.empty(layout.pools, out, size), Step.empty(size))
+        return Workspace(
+            out, expected, Information.empty(layout.pools, out, size), Step.empty(size), Trail.empty(layout.size)
+        )

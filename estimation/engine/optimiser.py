@@ -81,6 +81,23 @@ class Maximum(NamedTuple):
             values[members] = new
 
 
+class Trail(NamedTuple):
+    """Scratch space for one search."""
+
+    trial: Floats
+    score: Floats
+    floor: Floats
+    held: Bools
+    moves: Floats
+    turns: Floats
+    """The last steps, and the changes in the score that they brought."""
+
+    @classmethod
+    def empty(cls, size: int) -> "Trail":
+        trial, score, floor = np.empty((3, size))
+        return cls(trial, score, floor, np.empty(size, bool), *np.empty((2, _MEMORY, size)))
+
+
 @compiled
 def maximise_each(
     links: Links,
@@ -95,6 +112,7 @@ def maximise_each(
     expected: Expected,
     information: Information,
     step: Step,
+    trail: Trail,
     bounds: Floats,
     best: Maximum,
     members: Ints,
@@ -113,9 +131,7 @@ def maximise_each(
     matrix, active = information.matrix, information.active
     curvature, slope, below, above, direct, move, _, _, _, _, _, _ = step
     size, states = len(unit), pools.size.shape[1]
-    trial, found_score, floor, held = np.empty(size), np.empty(size), np.empty(size), np.empty(size, np.bool_)
-    moves, turns = np.empty((_MEMORY, size)), np.empty((_MEMORY, size))
-    worth, pull = np.empty(len(pools.stratum)), np.empty(out.chance.shape)
+    trial, found_score, floor, held, moves, turns = trail
     data_matter = pools.dispersion >= 0
     for c in range(len(mixing)):
         data_matter = data_matter or mixing[c]
@@ -148,7 +164,7 @@ def maximise_each(
             if steps or not resumed:
                 found = multinomials(pools, mixing, data, expected, empty_weight)
                 found += other_terms(terms, data.observed, states, expected, empty_weight)
-                score(links, pools, mixing, out, data.cells, expected, worth, pull, found_score)
+                score(links, pools, mixing, out, data.cells, expected, found_score)
                 for i in range(size):
                     found = found if math.isfinite(found_score[i]) else -math.inf
                 found = found if math.isfinite(found) else -math.inf
@@ -181,7 +197,7 @@ def maximise_each(
                     accumulate(links, pools, mixing, out, data.cells, expected, information, count)
                     complete(links, out, expected, information, count)
                 if best.evaluations[member] > _QUICK or (most_steps and size - count > FEW_ZEROS):
-                    observed_diagonal(pools.stratum, mixing, out, data.cells, pull, floor)
+                    observed_diagonal(pools.stratum, mixing, out, data.cells, expected.chance_slope, floor)
             if not most_steps or height == -math.inf:
                 break
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints
 from estimation.engine.cholesky import factorise, substitute
-from estimation.engine.compiled import inner
+from estimation.engine.compiled import NONE_YET, inner
 
 _RIDGE = 1e-11
 _BOUND_ROUNDS = 4
@@ -32,7 +32,7 @@ class Step(NamedTuple):
 
     @classmethod
     def empty(cls, size: int) -> "Step":
-        kinds = {"direct": bool, "held": bool, "free": np.intp}
+        kinds = {"direct": bool, "held": bool, "free": np.uint32}
         square = ("curvature", "system")
         return cls(*(np.empty((size, size) if name in square else size, kinds.get(name)) for name in cls._fields))
 
@@ -52,8 +52,7 @@ def propose(step: Step, count: int, damping: float, tolerance: float) -> tuple[f
     distance, plain, snaps, rounds = 0.0, damping == 0, False, 0
     # The first pass is undamped, to measure the distance. Each later one holds what the last took past a bound.
     for attempt in range(_BOUND_ROUNDS + 2):
-        # With a plain 0, numba would compile the solver once more for that very number.
-        size = count - count
+        size = NONE_YET
         for i in range(count):
             if not held[i]:
                 free[size], size = i, size + 1

@@ -38,15 +38,37 @@ def _every_slot(links: Links, theta: Floats, value: Floats, slope: Floats) -> No
         slot_values(links, theta[point], value[point], slope[point])
 
 
+def over_years(links: Links, strata: Strata, sums: Sums, width: int, theta: Floats) -> tuple[Floats, Ints]:
+    """The wanted sums as (1 + columns, rows, points), each value before its derivatives, and their (columns, rows).
+
+    `width` is the most coefficients that a stratum has.
+    """
+    (points, size), years = theta.shape, len(sums.years) - 1
+    most = max(min(width * int(np.diff(sums.years).max(initial=1)), size), 1)
+    result, columns = np.empty((points, len(sums.wanted), 1 + most)), np.full((years, most), size)
+    out, total = Outcomes.empty(strata, width, size), np.empty((years, sums.number, 1 + most))
+    value, slope = np.empty((2, len(links.offset)))
+    _add_up(links, strata, sums, np.ascontiguousarray(theta), out, value, slope, total, result, columns)
+    used = max((columns < size).sum(axis=1).max(initial=0), 1)
+    return result.T[: 1 + used].copy(), columns[sums.wanted[:, 0], :used].T
+
+
 @compiled
-def over_years(
-    links: Links, strata: Strata, sums: Sums, out: Outcomes, theta: Floats, result: Floats, year_columns: Ints
+def _add_up(
+    links: Links,
+    strata: Strata,
+    sums: Sums,
+    theta: Floats,
+    out: Outcomes,
+    value: Floats,
+    slope: Floats,
+    total: Floats,
+    result: Floats,
+    year_columns: Ints,
 ) -> None:
-    """`result` is (points, rows, 1 + width), with each value before its derivatives by its year's columns."""
-    into, outcome, weight, count, of_survivors, years, wanted = sums
-    value, slope, survival = np.empty(len(links.offset)), np.empty(len(links.offset)), strata.row.shape[1]
+    into, outcome, weight, _, of_survivors, years, wanted = sums
     chance, gradient, columns, width, _, place, _, _ = out
-    total = np.empty((len(years) - 1, count, result.shape[2]))
+    survival = strata.row.shape[1]
     for point in range(len(theta)):
         slot_values(links, theta[point], value, slope)
         outcomes(strata, links, value, slope, out)
@@ -69,11 +91,11 @@ def over_years(
                     else:
                         total[year, to, 0] += factor * chance[c, k]
                     for j in range(width[c]):
-                        total[year, to, np.uint32(columns[c, j])] += factor * gradient[c, k, j]
+                        total[year, to, columns[c, j]] += factor * gradient[c, k, j]
                 for j in range(before + 1):
                     total[year, 0, j] *= chance[c, survival]
                 for j in range(width[c]):
-                    total[year, 0, np.uint32(columns[c, j])] += alive * gradient[c, survival, j]
+                    total[year, 0, columns[c, j]] += alive * gradient[c, survival, j]
         for row in range(len(wanted)):
             of_year, which = np.uint32(wanted[row, 0]), np.uint32(wanted[row, 1])
             for j in range(result.shape[2]):

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Floats, Ints, group_rows
-from estimation.engine.hazards import Outcomes
 from estimation.engine.values import Sums, over_years
 from estimation.inference.quantities import Label, Quantities
 from estimation.inference.uncertainty import Linearised
@@ -71,12 +70,8 @@ class Derived(Quantities):
         layout, rows = self.layout, len(self.labels)
         lethal = np.append(np.where(layout.harvested, 1.0, self._hooking if hooking is None else hooking), 0)
         strata, sums = self._strata._replace(acting=lethal), self._sums(lethal[:-1])
-        result = np.empty((len(theta), len(sums.wanted), 1 + self._year_width))
-        columns = np.full((len(self._years) - 1, self._year_width), layout.size)
-        out = Outcomes.empty(strata, self._width, layout.size)
-        over_years(layout.slots.links, strata, sums, out, np.ascontiguousarray(theta), result, columns)
-        width = max((columns < layout.size).sum(axis=1).max(initial=0), 1)
-        result, top, divisors = result.T[: 1 + width].copy(), 0, rows
+        result, columns = over_years(layout.slots.links, strata, sums, self._width, theta)
+        top, divisors = 0, rows
         for name, picked, _ in self._blocks:
             part, top = result[:, top : top + len(picked)], top + len(picked)
             if name in _DIVISORS:
@@ -85,10 +80,10 @@ class Derived(Quantities):
                     divisors + len(picked),
                 )
             elif name == "biomass":
-                part[...] = _quotient(np.eye(1 + width, 1)[:, :, None] * np.array(self._landed)[:, :1], part)
+                part[...] = _quotient(np.eye(len(part), 1)[:, :, None] * np.array(self._landed)[:, :1], part)
             elif name == "Z" and "F" not in layout.parameters:
                 part[1:], part[0] = -part[1:] / part[0], -np.log(part[0])
-        return Linearised(result[0, :rows], result[1:, :rows], columns[sums.wanted[:rows, 0], :width].T)
+        return Linearised(result[0, :rows], result[1:, :rows], columns[:, :rows])
 
     def outside_variance(self, theta: Floats) -> Floats | float:
         if not (self._hooking_se or self._landed):
@@ -146,7 +141,6 @@ class Derived(Quantities):
             row=row[grid >= 0],
         )
         self._width = layout.width_of(self._strata)
-        self._year_width = max(min(self._width * grid.shape[1], layout.size), 1)
 
     def _keys(self, parameters: tuple[str, ...], *, effort: bool) -> list[Floats | Ints]:
         """Strata that agree in these have the same values of the parameters."""

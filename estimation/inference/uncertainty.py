@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints
-from estimation.engine.cholesky import invert_each
+from estimation.engine.cholesky import inverted
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.optimiser import FEW_ZEROS, Maximum
 from estimation.layout.arrays import NORMAL
@@ -62,8 +62,7 @@ class Uncertainty:
         self._measured = layout.measured, layout.term(NORMAL)[1]
         self.information = information
 
-        self.covariance, inflation = np.zeros((len(theta), layout.size + 1, layout.size + 1)), np.empty(len(theta))
-        invert_each(information, self._kept / self._scale, self.covariance, inflation)
+        self.covariance, inflation = inverted(information, self._kept / self._scale)
         doubtful = np.flatnonzero(~(inflation < 1e-2 / _FLAT / max(layout.size, 1)))
         self.free_rank: Ints = self._kept.sum(axis=1) - layout.scales.positive.sum()
         """The rank over the cells that are not empty, without the season."""
