@@ -38,6 +38,27 @@ def _every_slot(links: Links, theta: Floats, value: Floats, slope: Floats) -> No
         slot_values(links, theta[point], value[point], slope[point])
 
 
+def quadratic(matrices: Floats, gradient: Floats, columns: Ints) -> Floats:
+    """gᵀ M g as (rows, points), for a symmetric M at each point. g is (width, rows, points), at (width, rows) of M."""
+    result = np.empty(gradient.shape[1:])
+    _quadratic(matrices, np.ascontiguousarray(gradient), np.ascontiguousarray(columns.T, np.uint32), result)
+    return result
+
+
+@compiled
+def _quadratic(matrices: Floats, gradient: Floats, columns: Ints, result: Floats) -> None:
+    for point in range(len(matrices)):
+        for row in range(len(columns)):
+            total = 0.0
+            for j in range(len(gradient)):
+                r = columns[row, j]
+                term = 0.5 * matrices[point, r, r] * gradient[j, row, point]
+                for m in range(j):
+                    term += matrices[point, r, columns[row, m]] * gradient[m, row, point]
+                total += term * gradient[j, row, point]
+            result[row, point] = 2 * total
+
+
 def over_years(links: Links, strata: Strata, sums: Sums, width: int, theta: Floats) -> tuple[Floats, Ints]:
     """The wanted sums as (1 + columns, rows, points), each value before its derivatives, and their (columns, rows).
 

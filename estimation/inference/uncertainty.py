@@ -8,6 +8,7 @@ from estimation.arrays import Bools, Floats, Ints
 from estimation.engine.cholesky import inverted
 from estimation.engine.likelihood import Likelihood
 from estimation.engine.optimiser import FEW_ZEROS, Maximum
+from estimation.engine.values import quadratic
 from estimation.layout.arrays import NORMAL
 from estimation.layout.layout import Layout
 
@@ -63,13 +64,16 @@ class Uncertainty:
         self.information = information
 
         self.covariance, inflation = inverted(information, self._kept / self._scale)
-        doubtful = np.flatnonzero(~(inflation < 1e-2 / _FLAT / max(layout.size, 1)))
+        sound = inflation < 1e-2 / _FLAT / max(layout.size, 1)
+        doubtful = np.flatnonzero(~sound)
         self.free_rank: Ints = self._kept.sum(axis=1) - layout.scales.positive.sum()
         """The rank over the cells that are not empty, without the season."""
-        self._flat: Floats | None = None
-        if silent.any() or len(doubtful):
-            self._flat = np.zeros_like(self.covariance)
-            np.einsum("bii->bi", self._flat)[:, :-1] = silent
+        self._flat: tuple[Ints, Floats] | None = None
+        """The members that may have flat directions, and the projection of each onto those."""
+        if len(some := np.flatnonzero(silent.any(axis=1) | ~sound)):
+            flat = np.zeros((len(some), *self.covariance.shape[1:]))
+            np.einsum("bii->bi", flat)[:, :-1] = silent[some]
+            self._flat = some, flat
             used = np.flatnonzero(self._kept[doubtful].any(axis=0))
             block = np.ix_(doubtful, used, used)
             eigenvalues, vectors = np.linalg.eigh(self._scaled(information[block], doubtful, used))
@@ -77,7 +81,7 @@ class Uncertainty:
             factor = (self._kept / self._scale)[doubtful][:, used]
             inverse = _rebuilt(vectors, 1 / np.where(is_flat, np.inf, eigenvalues))
             self.covariance[block] = inverse * factor[:, :, None] * factor[:, None, :]
-            self._flat[block] += _rebuilt(vectors, is_flat.astype(float))
+            flat[np.ix_(some.searchsorted(doubtful), used, used)] += _rebuilt(vectors, is_flat.astype(float))
             self.free_rank[doubtful] -= is_flat.sum(axis=1)
 
         self.rank: Ints = self.free_rank + self.emptying.sum(axis=1)
@@ -94,7 +98,7 @@ class Uncertainty:
 
     def use_observed(self, hessian: Floats) -> bool:
         """Take the covariance of a single fit from the observed information, if that is positive."""
-        flat = np.zeros_like(hessian) if self._flat is None else self._flat[:, :-1, :-1]
+        flat = np.zeros_like(hessian) if self._flat is None else self._flat[1][:, :-1, :-1]
         steep = np.eye(hessian.shape[1]) - flat
         matrix = steep @ self._scaled(hessian, np.zeros(1, np.intp), np.arange(len(steep[0]))) @ steep + flat
         if not np.isfinite(matrix).all() or np.linalg.eigvalsh(matrix).min(initial=1) < _FLAT:
@@ -113,7 +117,7 @@ class Uncertainty:
         return inflated
 
     def variance(self, quantity: Linearised, c_hat: float = 1) -> Floats:
-        return np.maximum(_quadratic(self.inflated(c_hat), quantity.gradient, quantity.columns), 0)
+        return np.maximum(quadratic(self.inflated(c_hat), quantity.gradient, quantity.columns), 0)
 
     def variances(self, gradients: Floats) -> Floats:
         """For a single fit, of quantities whose gradients are given in full, as (rows, coefficients)."""
@@ -125,11 +129,11 @@ class Uncertainty:
         known: Bools = np.isfinite(quantity.value)
         if self._flat is None:
             return known
-        some = np.flatnonzero(self._flat.any(axis=(1, 2)))
+        some, flat = self._flat
         scale = np.column_stack([self._scale[some], np.ones(len(some))]).T
         gradient = quantity.gradient[..., some] / scale[quantity.columns]
         gradient = gradient / np.maximum(np.abs(gradient).max(axis=0), 1e-300)
-        known[:, some] &= _quadratic(self._flat[some], gradient, quantity.columns) <= _IN_FLAT
+        known[:, some] &= quadratic(flat, gradient, quantity.columns) <= _IN_FLAT
         return known
 
     def _scaled(self, matrix: Floats, members: Ints, columns: Ints) -> Floats:
@@ -175,15 +179,3 @@ def _emptying(likelihood: Likelihood, best: Maximum, on_bound: Bools, members: I
 
 def _rebuilt(vectors: Floats, eigenvalues: Floats) -> Floats:
     return (vectors * eigenvalues[:, None, :]) @ vectors.transpose(0, 2, 1)
-
-
-def _quadratic(matrices: Floats, gradient: Floats, columns: Ints) -> Floats:
-    """gᵀ M g, for symmetric matrices."""
-    by_entry = np.ascontiguousarray(matrices.transpose(1, 2, 0))
-    total = np.zeros((gradient.shape[1], len(matrices)))
-    for n, (column, part) in enumerate(zip(columns, gradient, strict=True)):
-        term = by_entry[column, column] * part
-        if n:
-            term += 2 * np.einsum("wrb,wrb->rb", by_entry[column, columns[:n]], gradient[:n])
-        total += term * part
-    return total
