@@ -9,10 +9,10 @@ import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints, add_rows, group_rows, ratio
 from estimation.engine.kernel import Data
+from estimation.engine.shape import Shape
 from estimation.errors import Fault, InvalidInput
 from estimation.layout.arrays import BINOMIAL, CATCH, NORMAL, SEASON_SHARE, SEASON_TOTAL, UNDATED, Pools, Strata, Terms
 from estimation.layout.layout import Layout
-from estimation.layout.season import EstimatedSeason
 
 _LEANING_TAGS = 100
 
@@ -113,8 +113,8 @@ class Counts:
     """The layout's, with the sizes that go with the captures of `mixing_days`."""
     seen: Observations
     places: Places
-    returns: Floats | None
-    """For an estimated season, the dated recoveries by its rows and days."""
+    shape: Shape | None = None
+    """Of an estimated season, once it has been fitted."""
 
     @classmethod
     def of(cls, layout: Layout, seen: Observations) -> Counts:
@@ -149,17 +149,9 @@ class Counts:
             terms = Terms._make(np.append(*pair) for pair in zip(terms, more, strict=True))
             observed = np.vstack([observed, add_rows(group, seen.recovered[wide], len(first))])
 
-        returns = None
-        if isinstance(layout.season, EstimatedSeason):
-            effort, dated = layout.season.effort, np.flatnonzero(fitted & (seen.day > 0))
-            row = layout.strata.row[layout.pools.stratum[node[dated]], seen.channel[dated]]
-            place = row * effort.shape[1] + seen.day[dated] - layout.season.days.origin
-            returns = (
-                add_rows(place, seen.recovered[dated], effort.size).reshape(effort.shape) * layout.season.dated[:, None]
-            )
         by_study = (np.ascontiguousarray(values.T) for values in (never, trials, observed))
         data = Data(np.ascontiguousarray(cells.T).reshape(batch, -1, channels), *by_study)
-        return cls(data, terms, layout.strata, pools, seen, places, returns)
+        return cls(data, terms, layout.strata, pools, seen, places)
 
     @property
     def batch(self) -> int:

@@ -9,7 +9,7 @@ from scipy.special import chdtrc, xlogy
 
 from estimation.arrays import Bools, Floats, add_rows, group_rows, ratio
 from estimation.engine.likelihood import Likelihood
-from estimation.engine.season import LEAST_WHOLE_YEARS, shape_at
+from estimation.engine.shape import LEAST_WHOLE_YEARS
 from estimation.engine.values import slots_at
 from estimation.inference.residuals import Residuals
 from estimation.layout.contexts import Role
@@ -43,8 +43,7 @@ class SeasonReport:
             return
         self.source, self.parameter_count = season.source, season.parameter_count
         seen = np.ones(season.effort.shape, bool)
-        if isinstance(season, EstimatedSeason):
-            shape = shape_at(likelihood, season, theta)
+        if isinstance(season, EstimatedSeason) and (shape := likelihood.counts.shape):
             seen = shape.seen[:, season.year, season.day_of_year]
             self.notices += [_FEW_YEARS] * bool(shape.assumed)
             self.notices += [*_undated(layout, season), *_unlike_groups(residuals, season)]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -80,12 +80,12 @@ class Table:
             codes = distinct(np.concatenate([column, beside[name]]) if beside and name in beside else column)
             known = [code for code in codes.tolist() if code == code]
             labels = [dimension.label(code) for code in known if code != FULLY_MIXED]
-            ranks: dict[int, list[int]] = defaultdict(list)
-            for pair in distinct(group * len(codes) + codes.searchsorted(column)).tolist():
-                ranks[pair // len(codes)].append(pair % len(codes))
-            for n, own in ranks.items():
-                if own[0] < len(labels) and own[-1] < len(known):
-                    described[n][name] = labels[own[0]] if len(own) == 1 else _several(dimension, own, labels)
+            owner, rank = np.divmod(distinct(group * len(codes) + codes.searchsorted(column)), len(codes))
+            ranks, starts = rank.tolist(), owner.searchsorted(np.arange(count + 1)).tolist()
+            for at, (first, stop) in zip(described, pairwise(starts), strict=True):
+                if first < stop and ranks[first] < len(labels) and ranks[stop - 1] < len(known):
+                    alone = stop - first == 1
+                    at[name] = labels[ranks[first]] if alone else _several(dimension, ranks[first:stop], labels)
         return described
 
 

@@ -184,9 +184,7 @@ class _Draft:
         self.releases = [row | {"age": age} for row in first for age in dict.fromkeys(ages)]
 
     def set_tags(self, count: float) -> None:
-        self.releases = [
-            row for rows in self._batches() for row in (rows if is_reward(rows[0]) else _sized(rows, count))
-        ]
+        self._resize(count, reward=False)
 
     def set_true_values(self, values: dict[str, float]) -> None:
         self.truth["parameters"] |= {name: [{"fixed": value}] for name, value in values.items()}
@@ -202,8 +200,7 @@ class _Draft:
 
     def set_reward_tags(self, count: float) -> None:
         if any(map(is_reward, self.releases)):
-            batches = self._batches()
-            self.releases = [row for rows in batches for row in (_sized(rows, count) if is_reward(rows[0]) else rows)]
+            self._resize(count, reward=True)
         elif count:
             if any("tag" in row.get("groups", {}) for row in self.releases):
                 raise _Impossible(f"The design has a group 'tag' already; give it releases with the value '{REWARD}'")
@@ -251,6 +248,10 @@ class _Draft:
                 raise _Impossible("'from_coverage' needs an 'observer_coverage'")
             cv = 0.75 * 0.05**self._coverage**0.5
         self.design["catches"] = [row | {"cv": cv} for row in self.design["catches"]]
+
+    def _resize(self, count: float, *, reward: bool) -> None:
+        batches = (_sized(rows, count) if is_reward(rows[0]) == reward else rows for rows in self._batches())
+        self.releases = [row for rows in batches for row in rows]
 
     def _batches(self) -> list[list[Row]]:
         """The releases, with those of a period that differ only in their dates together."""
