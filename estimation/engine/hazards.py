@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Floats, Ints
-from estimation.engine.compiled import clear, inner
+from estimation.engine.compiled import NONE_YET, clear, inner
 from estimation.layout.arrays import BROWNIE, INSTANTANEOUS, LOG, LOGIT, SEBER, TWO_SIZE, UNTAGGED, Links, Strata
 
 
@@ -61,6 +61,15 @@ def slot_values(links: Links, theta: Floats, value: Floats, slope: Floats) -> No
 
 
 @inner
+def enlist(column: int, columns: Ints, count: int, place: Ints) -> int:
+    """Adds a column to a list of `count` unless it is there, and gives the new count. `place` need not be cleared."""
+    if place[column] < count and columns[place[column]] == column:
+        return count
+    place[column], columns[count] = count, column
+    return count + 1
+
+
+@inner
 def outcomes(strata: Strata, links: Links, value: Floats, slope: Floats, out: Outcomes) -> None:
     """Competing risks, segment by segment.
 
@@ -79,15 +88,14 @@ def outcomes(strata: Strata, links: Links, value: Floats, slope: Floats, out: Ou
     clear(gradient)
     for c in range(len(first)):
         clear(d_rate)
-        w = 0
+        w = NONE_YET
         for i in range(3 * channels + 2):
             slot, r = slots[c, i], i if i < channels else i - channels
             factor = value[slots[c, i + channels if i < channels else r]] if i < 2 * channels else 1.0
             rate[r] = value[slot] * factor
             for t in range(terms[slot]):
                 column = slot_columns[slot, t]
-                if place[column] >= w or columns[c, place[column]] != column:
-                    place[column], columns[c, w], w = w, column, w + 1
+                w = enlist(column, columns[c], w, place)
                 d_rate[r, place[column]] += factor * slope[slot] * weights[slot, t]
 
         alive, loss = 1.0 if entry[c] < 0 else 0.0, rate[natural] + acting[channels] * rate[shed]
@@ -104,8 +112,7 @@ def outcomes(strata: Strata, links: Links, value: Floats, slope: Floats, out: Ou
                     d_rate[hazard + k, j] = d_rate[k, j] * e * value[slot]
                 if terms[slot]:
                     column = slot_columns[slot, 0]
-                    if place[column] >= w or columns[c, place[column]] != column:
-                        place[column], columns[c, w], w = w, column, w + 1
+                    w = enlist(column, columns[c], w, place)
                     d_rate[hazard + k, place[column]] += rate[k] * e
                 z += acting[k] * rate[hazard + k]
                 for j in range(w):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints
-from estimation.engine.compiled import clear, compiled
+from estimation.engine.compiled import clear, compiled, inner
 from estimation.engine.hazards import Outcomes, outcomes, slot_values
 from estimation.engine.information import (
     Information,
@@ -21,7 +21,7 @@ from estimation.engine.information import (
     observed_diagonal,
 )
 from estimation.engine.kernel import Data, Expected, follow, multinomials, other_terms, score
-from estimation.engine.step import Step, correct, propose
+from estimation.engine.step import Step, confine, correct, propose, take
 from estimation.layout.arrays import Links, Pools, Scales, Strata, Terms
 
 # On gᵀ I⁻¹ g, which is the squared distance from the maximum in standard errors.
@@ -33,9 +33,6 @@ FEW_ZEROS = 10
 _QUICK = 15
 _MEMORY = 3
 _SHORT_STEP = 1
-# A link flattens towards its ends, where Newton's step is wild. These are in the coefficient's units.
-_LONGEST_LINK_STEP = 3
-_LEAST_LINK_CURVATURE = 1e-6
 
 
 class Maximum(NamedTuple):
@@ -127,10 +124,8 @@ def maximise_each(
     `studies` has one more axis than a study's data, and `bounds` is (1 or members, 2, size). Equal bounds hold a
     value. The last step, which is within the tolerance, is taken without an evaluation after it.
     """
-    unit, linked, positive = scales
-    matrix, active = information.matrix, information.active
-    curvature, slope, below, above, direct, move, _, _, _, _, _, _ = step
-    size, states = len(unit), pools.size.shape[1]
+    matrix, active, curvature = information.matrix, information.active, step.curvature
+    size, states = len(scales.unit), pools.size.shape[1]
     trial, found_score, floor, held, moves, turns = trail
     data_matter = pools.dispersion >= 0
     for c in range(len(mixing)):
@@ -173,12 +168,7 @@ def maximise_each(
             noise = 1e-13 * (1 + abs(height))
             gain = found - height + noise if steps else 1.0 - resumed
             if steps:
-                # Levenberg's rule, by the share of the promised gain that the step delivered.
-                delivered, snap_refused = gain / (promised + noise), snaps and gain <= 0
-                if delivered > 0.6:
-                    damping = damping / 5 if damping > 1e-9 else 0.0
-                elif delivered <= 0.15:
-                    damping = max(damping * 6, 1e-3) if delivered < 0 else max(damping * 2, 1e-5)
+                damping, snap_refused = _next_damping(damping, gain / (promised + noise)), snaps and gain <= 0
                 for i in range(size):
                     moves[secants % _MEMORY, i] = trial[i] - theta[i]
                     turns[secants % _MEMORY, i] = gradient[i] - found_score[i]
@@ -206,28 +196,13 @@ def maximise_each(
                 for s in range(count):
                     curvature[r, s] = matrix[r, s]
                 # Where an F has returns but few tags at large, the expected information understates its curvature.
-                if floor[r] > 2 * matrix[r, r] and not linked[i]:
+                if floor[r] > 2 * matrix[r, r] and not scales.linked[i]:
                     curvature[r, r] = floor[r]
             for s in range(max(secants - _MEMORY, 0), secants):
                 correct(step, active, count, moves[s % _MEMORY], turns[s % _MEMORY])
-            for r in range(count):
-                i = active[r]
-                slope[r], below[r], above[r] = gradient[i], lower[i] - theta[i], upper[i] - theta[i]
-                direct[r] = not linked[i]
-                if linked[i]:
-                    reach = _LONGEST_LINK_STEP * unit[i] / (1 + damping)
-                    below[r], above[r] = max(below[r], -reach), min(above[r], reach)
-                    curvature[r, r] += _LEAST_LINK_CURVATURE / (unit[i] * unit[i])
-                elif (positive[i] or floor[r] > 0) and below[r] < -0.9 * theta[i]:
-                    # At 0 it would make returns impossible.
-                    below[r], direct[r] = -0.9 * theta[i], gradient[i] > 0 and not positive[i]
+            confine(step, scales, active, count, theta, gradient, lower, upper, floor, damping)
             distance, plain, snaps = propose(step, count, damping, tolerance)
-            for i in range(size):
-                trial[i] = theta[i]
-            for r in range(count):
-                i, move[r] = active[r], min(max(move[r], below[r]), above[r])
-                on_bound = lower[i] if move[r] <= lower[i] - theta[i] else upper[i]
-                trial[i] = theta[i] + move[r] if lower[i] - theta[i] < move[r] < upper[i] - theta[i] else on_bound
+            promised = take(step, active, count, theta, lower, upper, trial)
 
             if distance < tolerance and (plain or distance < TOLERANCE) and (snap_refused or not snaps):
                 best.converged[member], height = True, height + (distance / 2 if plain else 0.0)
@@ -236,13 +211,6 @@ def maximise_each(
                 break
             if damping >= MOST_DAMPING:
                 break
-            promised = 0.0
-            for r in range(count):
-                pushed = 0.0
-                for s in range(count):
-                    pushed += curvature[r, s] * move[s]
-                promised += move[r] * (slope[r] - 0.5 * pushed)
-            promised = abs(promised)
 
         best.log_likelihood[member], best.damping[member] = height, damping
         cells, mean = best.cells[member], expected.cells
@@ -253,3 +221,13 @@ def maximise_each(
         for node in range(len(cells)):
             for k in range(cells.shape[1]):
                 cells[node, k] = mean[node, k]
+
+
+@inner
+def _next_damping(damping: float, delivered: float) -> float:
+    """Levenberg's rule, by the share of the promised gain that the step delivered."""
+    if delivered > 0.6:
+        return damping / 5 if damping > 1e-9 else 0.0
+    if delivered <= 0.15:
+        return max(damping * 6, 1e-3) if delivered < 0 else max(damping * 2, 1e-5)
+    return damping

@@ -8,9 +8,13 @@ import numpy as np
 from estimation.arrays import Bools, Floats, Ints
 from estimation.engine.cholesky import factorise, substitute
 from estimation.engine.compiled import NONE_YET, inner
+from estimation.layout.arrays import Scales
 
 _RIDGE = 1e-11
 _BOUND_ROUNDS = 4
+# A link flattens towards its ends, where Newton's step is wild. These are in the coefficient's units.
+_LONGEST_LINK_STEP = 3
+_LEAST_LINK_CURVATURE = 1e-6
 
 
 class Step(NamedTuple):
@@ -35,6 +39,35 @@ class Step(NamedTuple):
         kinds = {"direct": bool, "held": bool, "free": np.uint32}
         square = ("curvature", "system")
         return cls(*(np.empty((size, size) if name in square else size, kinds.get(name)) for name in cls._fields))
+
+
+@inner
+def confine(
+    step: Step,
+    scales: Scales,
+    active: Ints,
+    count: int,
+    theta: Floats,
+    gradient: Floats,
+    lower: Floats,
+    upper: Floats,
+    floor: Floats,
+    damping: float,
+) -> None:
+    """Sets each coefficient's score, and how far it may move. `floor` is above 0 for one that has returns."""
+    unit, linked, positive = scales
+    below, above, direct = step.below, step.above, step.direct
+    for r in range(count):
+        i = active[r]
+        step.score[r], below[r], above[r] = gradient[i], lower[i] - theta[i], upper[i] - theta[i]
+        direct[r] = not linked[i]
+        if linked[i]:
+            reach = _LONGEST_LINK_STEP * unit[i] / (1 + damping)
+            below[r], above[r] = max(below[r], -reach), min(above[r], reach)
+            step.curvature[r, r] += _LEAST_LINK_CURVATURE / (unit[i] * unit[i])
+        elif (positive[i] or floor[r] > 0) and below[r] < -0.9 * theta[i]:
+            # At 0 it would make returns impossible.
+            below[r], direct[r] = -0.9 * theta[i], gradient[i] > 0 and not positive[i]
 
 
 @inner
@@ -91,6 +124,24 @@ def propose(step: Step, count: int, damping: float, tolerance: float) -> tuple[f
             rounds += 1
         plain = plain and not stopped
     return distance, plain, snaps
+
+
+@inner
+def take(step: Step, active: Ints, count: int, theta: Floats, lower: Floats, upper: Floats, trial: Floats) -> float:
+    """Makes `trial` the point that the step leads to, and returns the gain that it promises."""
+    curvature, move, promised = step.curvature, step.move, 0.0
+    for column in range(len(theta)):
+        trial[column] = theta[column]
+    for r in range(count):
+        i, move[r] = active[r], min(max(move[r], step.below[r]), step.above[r])
+        on_bound = lower[i] if move[r] <= lower[i] - theta[i] else upper[i]
+        trial[i] = theta[i] + move[r] if lower[i] - theta[i] < move[r] < upper[i] - theta[i] else on_bound
+    for r in range(count):
+        pushed = 0.0
+        for s in range(count):
+            pushed += curvature[r, s] * move[s]
+        promised += move[r] * (step.score[r] - 0.5 * pushed)
+    return abs(promised)
 
 
 @inner

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Floats, Ints
-from estimation.engine.compiled import clear, compiled
-from estimation.engine.hazards import Outcomes, outcomes, slot_values
+from estimation.engine.compiled import NONE_YET, clear, compiled
+from estimation.engine.hazards import Outcomes, enlist, outcomes, slot_values
 from estimation.layout.arrays import Links, Strata
 
 
@@ -95,13 +95,12 @@ def _add_up(
         outcomes(strata, links, value, slope, out)
         clear(total)
         for year in range(len(years) - 1):
-            total[year, 0, 0], used = 1.0, 0
+            total[year, 0, 0], used = 1.0, NONE_YET
             for c in range(np.uint32(years[year]), np.uint32(years[year + 1])):
                 alive, before = total[year, 0, 0], used
                 for j in range(width[c]):
                     column = columns[c, j]
-                    if place[column] >= used or year_columns[year, place[column]] != column:
-                        place[column], year_columns[year, used], used = used, column, used + 1
+                    used = enlist(column, year_columns[year], used, place)
                     columns[c, j] = place[column] + 1
                 for n in range(len(weight)):
                     to, k, factor = np.uint32(into[n]), np.uint32(outcome[n]), weight[n]
