@@ -27,7 +27,6 @@ _OPTIONS: dict[str, Any] = {
     # Python owns every array. Compiled code then cannot allocate, and is spared counting references at each call.
     "_nrt": False,
 }
-_INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 
 # Starts a count that is passed on. With a plain 0, numba would compile the callee once more for that very number.
 NONE_YET = cast(int, np.intp(0))
@@ -35,7 +34,7 @@ NONE_YET = cast(int, np.intp(0))
 
 def inner(function: Function) -> Function:
     """For a function that only compiled code calls."""
-    return cast(Function, numba.njit(**_INNER)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 @inner

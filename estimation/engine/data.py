@@ -11,7 +11,7 @@ from estimation.arrays import Bools, Floats, Ints, add_rows, group_rows, ratio
 from estimation.engine.kernel import Data
 from estimation.engine.shape import Shape
 from estimation.errors import Fault, InvalidInput
-from estimation.layout.arrays import BINOMIAL, CATCH, NORMAL, SEASON_SHARE, SEASON_TOTAL, UNDATED, Pools, Strata, Terms
+from estimation.layout.arrays import BINOMIAL, CATCH, NORMAL, SEASON_SHARE, UNDATED, Pools, Strata, Terms
 from estimation.layout.layout import Layout
 
 _LEANING_TAGS = 100
@@ -136,10 +136,7 @@ class Counts:
             observed[terms.kind == NORMAL] = given if seen.measured is None else seen.measured
             observed[terms.kind == BINOMIAL] = seen.reported[: len(layout.planted)]
             observed[terms.kind == CATCH] = seen.caught[: len(layout.contexts.cohort_of_catch)]
-            observed[terms.kind == SEASON_SHARE] = [
-                [coefficients[n].start] for n in np.flatnonzero(layout.scales.positive)
-            ] or 0
-            observed[terms.kind == SEASON_TOTAL] = 1
+            observed[terms.kind == SEASON_SHARE] = [[c.start] for c in coefficients if c.parameter == "season"] or 0
             if seen.catch_variance is not None and len(layout.abundance):
                 terms = terms._replace(variance=terms.variance.copy())
                 terms.variance[terms.kind == CATCH] = seen.catch_variance[:, 0]

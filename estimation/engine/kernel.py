@@ -172,7 +172,7 @@ def other_terms(terms: Terms, observed: Floats, states: int, expected: Expected,
 def score(
     links: Links, pools: Pools, mixing: Bools, out: Outcomes, counts: Floats, expected: Expected, result: Floats
 ) -> None:
-    """Backward through each pool. `worth` becomes ∂ log L / ∂ at large, and `pull` ∂ log L / ∂ chance."""
+    """Backward through each pool. `worth` is ∂ log L / ∂ at large, and `pull` ∂ log L / ∂ chance."""
     first, size, initial, stratum, moves, _ = pools
     chance, gradient, columns, width = out.chance, out.gradient, out.columns, out.width
     at_large, _, slope, _, _, _, link_slope, slot_slope, _, worth, pull = expected

@@ -82,12 +82,8 @@ class Likelihood:
     def maximise(self, start: Floats, tolerance: float = TOLERANCE, bounds: Floats | None = None) -> Maximum:
         """`bounds` is (points, 2, size), where they are not the layout's."""
         found, space = Maximum.at(start), self._workspace()
-        if (
-            self.counts.batch > 1
-            and (start == start[0]).all()
-            and self.layout.dispersion is None
-            and not self.layout.mixing.any()
-        ):
+        data_matter = self.layout.dispersion is not None or self.layout.mixing.any()
+        if self.counts.batch > 1 and (start == start[0]).all() and not data_matter:
             # The information at a common start is the same for all.
             self._run(found._replace(information=np.empty((len(start), 0, 0))), None, space)
             found.information[...] = self(start[:1], np.zeros(1, np.intp)).information

@@ -200,9 +200,10 @@ def maximise_each(
                     curvature[r, r] = floor[r]
             for s in range(max(secants - _MEMORY, 0), secants):
                 correct(step, active, count, moves[s % _MEMORY], turns[s % _MEMORY])
-            confine(step, scales, active, count, theta, gradient, lower, upper, floor, damping)
+            point = theta, gradient, lower, upper
+            confine(step, scales, point, floor, active, count, damping)
             distance, plain, snaps = propose(step, count, damping, tolerance)
-            promised = take(step, active, count, theta, lower, upper, trial)
+            promised = take(step, point, active, count, trial)
 
             if distance < tolerance and (plain or distance < TOLERANCE) and (snap_refused or not snaps):
                 best.converged[member], height = True, height + (distance / 2 if plain else 0.0)

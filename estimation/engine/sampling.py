@@ -60,10 +60,9 @@ class Sampler:
         """With dates, `count` is 1."""
         chances = self.chances / self.chances.sum(axis=1, keepdims=True)
         if self.dispersion > 1e-12:
+            dated = self.layout.days
             chances = (
-                self._scattered(random, chances)
-                if self.layout.days
-                else _dirichlet(random, chances / self.dispersion, count)
+                self._scattered(random, chances) if dated else _dirichlet(random, chances / self.dispersion, count)
             )
         # A fractional release is drawn as the nearest whole one, and scaled back.
         whole = np.maximum(np.round(self._trials), 1)

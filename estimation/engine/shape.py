@@ -41,7 +41,8 @@ def estimate_shape(season: EstimatedSeason, returns: Floats, at_large: Floats) -
     own, tags = season.over_level(returns), season.over_level(at_large)
     seen = tags > FEW_TAGS * season.over_span(tags, np.maximum)
     partial = _partial(season, seen)
-    basis, strength = np.ones_like(returns), np.where(partial, _ASSUMED[-1], _SLIGHT)
+    basis: Floats = np.ones_like(returns)
+    strength: Floats = np.where(partial, _ASSUMED[-1], _SLIGHT)
     for _ in range(_ROUNDS):
         exposure = at_large * ratio(season.over_span(returns), season.over_span(at_large * season.normalised(basis)))
         usual, exposure = _usual(season, returns, exposure), season.over_level(exposure)

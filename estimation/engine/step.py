@@ -16,6 +16,9 @@ _BOUND_ROUNDS = 4
 _LONGEST_LINK_STEP = 3
 _LEAST_LINK_CURVATURE = 1e-6
 
+Point = tuple[Floats, Floats, Floats, Floats]
+"""θ, its score, and its lower and upper bounds, over all columns."""
+
 
 class Step(NamedTuple):
     curvature: Floats
@@ -42,20 +45,9 @@ class Step(NamedTuple):
 
 
 @inner
-def confine(
-    step: Step,
-    scales: Scales,
-    active: Ints,
-    count: int,
-    theta: Floats,
-    gradient: Floats,
-    lower: Floats,
-    upper: Floats,
-    floor: Floats,
-    damping: float,
-) -> None:
+def confine(step: Step, scales: Scales, point: Point, floor: Floats, active: Ints, count: int, damping: float) -> None:
     """Sets each coefficient's score, and how far it may move. `floor` is above 0 for one that has returns."""
-    unit, linked, positive = scales
+    (unit, linked, positive), (theta, gradient, lower, upper) = scales, point
     below, above, direct = step.below, step.above, step.direct
     for r in range(count):
         i = active[r]
@@ -127,9 +119,9 @@ def propose(step: Step, count: int, damping: float, tolerance: float) -> tuple[f
 
 
 @inner
-def take(step: Step, active: Ints, count: int, theta: Floats, lower: Floats, upper: Floats, trial: Floats) -> float:
+def take(step: Step, point: Point, active: Ints, count: int, trial: Floats) -> float:
     """Makes `trial` the point that the step leads to, and returns the gain that it promises."""
-    curvature, move, promised = step.curvature, step.move, 0.0
+    (theta, _, lower, upper), curvature, move, promised = point, step.curvature, step.move, 0.0
     for column in range(len(theta)):
         trial[column] = theta[column]
     for r in range(count):

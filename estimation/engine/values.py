@@ -9,6 +9,8 @@ from estimation.engine.compiled import NONE_YET, clear, compiled
 from estimation.engine.hazards import Outcomes, enlist, outcomes, slot_values
 from estimation.layout.arrays import Links, Strata
 
+_Scratch = tuple[Floats, Floats, Floats, Ints]
+
 
 class Sums(NamedTuple):
     """Sums over the periods of a year. Sum 0 is the year's survival; each entry here adds to a later one."""
@@ -69,24 +71,16 @@ def over_years(links: Links, strata: Strata, sums: Sums, width: int, theta: Floa
     result, columns = np.empty((points, len(sums.wanted), 1 + most)), np.full((years, most), size)
     out, total = Outcomes.empty(strata, width, size), np.empty((years, sums.number, 1 + most))
     value, slope = np.empty((2, len(links.offset)))
-    _add_up(links, strata, sums, np.ascontiguousarray(theta), out, value, slope, total, result, columns)
+    _add_up(links, strata, sums, np.ascontiguousarray(theta), out, (value, slope, total, columns), result)
     used = max((columns < size).sum(axis=1).max(initial=0), 1)
     return result.T[: 1 + used].copy(), columns[sums.wanted[:, 0], :used].T
 
 
 @compiled
 def _add_up(
-    links: Links,
-    strata: Strata,
-    sums: Sums,
-    theta: Floats,
-    out: Outcomes,
-    value: Floats,
-    slope: Floats,
-    total: Floats,
-    result: Floats,
-    year_columns: Ints,
+    links: Links, strata: Strata, sums: Sums, theta: Floats, out: Outcomes, scratch: _Scratch, result: Floats
 ) -> None:
+    value, slope, total, year_columns = scratch
     into, outcome, weight, _, of_survivors, years, wanted = sums
     chance, gradient, columns, width, _, place, _, _ = out
     survival = strata.row.shape[1]

@@ -124,7 +124,7 @@ class Derived(Quantities):
             closed = ~self._effort.any(axis=3)
             slots[..., :channels][closed], slots[..., channels : 2 * channels][closed] = ZERO, ONE
         self._slots = {name: slots[..., columns] for name, columns in slot_columns(channels).items()}
-        self._marks = np.array([layout.partial, layout.skewed])[:, self._slots["F"]].any(axis=(2, 3)).T
+        self._marks = np.asarray(np.column_stack([layout.partial, layout.skewed])[self._slots["F"]].any(axis=(1, 2)))
         """For each stratum, its labels' `partial` and `skewed`."""
         period, segments = (
             layout.contexts.table["period"][grid[grid >= 0]].astype(np.intp),

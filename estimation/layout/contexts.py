@@ -149,10 +149,8 @@ class Contexts:
         timeline, period = self.timeline, np.arange(len(self.calendar))
         at_large, mixed = period - self.start[:, None], self.start + self.model.mixing_periods
         if self.model.mixing_days:
-            mixed[:] = len(period)
-            np.minimum.at(
-                mixed, timeline.batch[timeline.kept], timeline.step_period[timeline.entry_step[timeline.kept]]
-            )
+            mixed[:], kept = len(period), timeline.kept
+            np.minimum.at(mixed, timeline.batch[kept], timeline.step_period[timeline.entry_step[kept]])
         fished = np.where(period < mixed[:, None], Role.MIXING, Role.FISHED)
         fished[self.recruited == 0] = Role.INERT
         waiting = np.where(self.recruited < 1, Role.UNRECRUITED, Role.INERT)

@@ -93,11 +93,8 @@ class Days(Timeline):
         rows = np.flatnonzero(self.kept)
         rows = rows[np.lexsort([self.entry[rows], self.batch[rows]])]
         tags = np.bincount(self.batch[rows], self.count[rows])
-        entry = self.entry[
-            rows[
-                np.searchsorted(self.count[rows].cumsum(), tags.cumsum() - (1 - FEW_TAGS) * tags).clip(0, len(rows) - 1)
-            ]
-        ]
+        begun = np.searchsorted(self.count[rows].cumsum(), tags.cumsum() - (1 - FEW_TAGS) * tags)
+        entry = self.entry[rows[begun.clip(0, len(rows) - 1)]]
         year = (self.calendar.year - self.years[0]).astype(np.intp)[period]
         span, edges = (period, self.edges) if self.by_period else (year, self.year_edges)
         if not self.by_day:

@@ -68,9 +68,8 @@ class Nodes:
         rows = self._rows[np.argsort(self.timeline.entry_segment[self._rows], kind="stable")]
         batch, pool = self.timeline.batch[rows], self.pool_of[rows]
         first, member = group_rows([batch, pool], len(rows))
-        return Members(
-            batch[first], pool[first], np.bincount(member, self.timeline.count[rows]).astype(float), rows[first]
-        )
+        tags = np.bincount(member, self.timeline.count[rows]).astype(float)
+        return Members(batch[first], pool[first], tags, rows[first])
 
     def member_steps(self) -> tuple[Ints, Ints, Floats]:
         """For each member in each step of the calendar: the member, its fished node, and its share of the pool."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,17 @@ from estimation.results import Notice
 from estimation.spec.dimensions import listed
 from estimation.spec.model import Model, Rule, Split, split_name
 from estimation.spec.parameters import Parameter
+
+
+class _Governed(NamedTuple):
+    """A rule and the cells that fall to it."""
+
+    parameter: Parameter
+    rule: Rule
+    path: Path
+    cells: Table
+    needed: Bools
+    beside: Beside
 
 
 class Resolver:
@@ -44,7 +56,8 @@ class Resolver:
             left &= ~picked
             if (picked & needed).any():
                 beside = _beside(rule, cells, needed & picked, needed & ~picked, names)
-                slot[picked] = self._apply(parameter, rule, path, cells.take(picked), needed[picked], names, beside)
+                governed = _Governed(parameter, rule, path, cells.take(picked), needed[picked], beside)
+                slot[picked] = self._apply(governed, names)
             else:
                 self.notices.append(_unused(path))
         if (left & needed).any():
@@ -62,16 +75,8 @@ class Resolver:
         self.slots.append(slot)
         return len(self.slots) - 1
 
-    def _apply(
-        self,
-        parameter: Parameter,
-        rule: Rule,
-        path: Path,
-        cells: Table,
-        needed: Bools,
-        names: list[str],
-        beside: Beside,
-    ) -> Ints:
+    def _apply(self, governed: _Governed, names: list[str]) -> Ints:
+        _, rule, path, cells, needed, beside = governed
         by = [self.levels(s, (*path, "by", n), cells, needed) for n, s in enumerate(rule.by)]
         effects = [self.levels(s, (*path, "effects", n), cells, needed) for n, s in enumerate(rule.effects)]
         slopes = [self._covariate(name, path, cells, needed) for name in rule.slopes]
@@ -83,22 +88,12 @@ class Resolver:
         occurs = np.bincount(group[needed], minlength=len(first)).tolist()
         described = cells.take(needed).describe(group[needed], len(first), names, beside)
         ats = [at if used else None for at, used in zip(described, occurs, strict=True)]
-        if rule.linked:
-            made = self._linked(parameter, rule, cells, needed, keys, first, ats, beside)
-        else:
-            made = self._plain(parameter, rule, path, cells, keys[:, first], ats)
+        made = self._linked(governed, keys, first, ats) if rule.linked else self._plain(governed, keys[:, first], ats)
         check_size("parameters", len(self.coefficients), ("model", *path))
         return np.array([UNKNOWN if slot is None else self.add_slot(slot) for slot in made])[group]
 
-    def _plain(
-        self,
-        parameter: Parameter,
-        rule: Rule,
-        path: Path,
-        cells: Table,
-        keys: Floats,
-        ats: Sequence[At | None],
-    ) -> list[Slot | None]:
+    def _plain(self, governed: _Governed, keys: Floats, ats: Sequence[At | None]) -> list[Slot | None]:
+        parameter, rule, path, cells, _, _ = governed
         field = "measured" if rule.fixed is None else "fixed"
         given = getattr(rule, field)
         levels = [tuple(key) for key in keys.T.tolist()]
@@ -130,18 +125,9 @@ class Resolver:
                 made.append(Slot(terms=((column, 1),), parameter=parameter.name, at=at))
         return made
 
-    def _linked(
-        self,
-        parameter: Parameter,
-        rule: Rule,
-        cells: Table,
-        needed: Bools,
-        keys: Floats,
-        first: Ints,
-        ats: Sequence[At | None],
-        beside: Beside,
-    ) -> list[Slot | None]:
+    def _linked(self, governed: _Governed, keys: Floats, first: Ints, ats: Sequence[At | None]) -> list[Slot | None]:
         """One linear predictor for each `by` level: an intercept, contrasts with the first level, slopes."""
+        parameter, rule, _, cells, needed, beside = governed
         link = LOGIT if parameter.kind == "probability" else LOG
         split, sloped = len(rule.by), len(rule.by) + len(rule.effects)
         _, stratum = group_rows(keys[:split], len(cells))
