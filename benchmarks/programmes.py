@@ -1,6 +1,10 @@
-"""Bias and coverage over tagging programmes that are simulated fish by fish, with dates."""
+"""Bias and coverage over tagging programmes that are simulated fish by fish, with dates.
+
+As a module, it takes the number of studies and then the names of the programmes, which default to all.
+"""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +18,13 @@ _MOST_BIAS, _COVERAGE = 0.03, (0.92, 0.98)
 _ALLOWANCE = 2
 
 
-def main(studies: int) -> None:
+def main(studies: int, names: Sequence[str] = ()) -> None:
     print(f"\n{studies} studies of each programme, with {_TAGS_A_YEAR} tags a year.\n")
     print("| Programme | Bias of M | Of whole years' F | Of partial years' F | Coverage |\n|---|---|---|---|---|")
     misses = []
     for number, (name, programme) in enumerate(PROGRAMMES.items()):
+        if names and name not in names:
+            continue
         programme = replace(programme, tags_a_year=_TAGS_A_YEAR)
         true, rows = np.array([*programme.F, programme.M]), []
         for seed in range(number * studies, (number + 1) * studies):
@@ -44,4 +50,4 @@ def _span(values: np.ndarray[tuple[int, ...], np.dtype[np.float64]], form: str) 
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 300)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 300, sys.argv[2:])

@@ -28,13 +28,14 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 
+_INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 # Starts a count that is passed on. With a plain 0, numba would compile the callee once more for that very number.
 NONE_YET = cast(int, np.intp(0))
 
 
 def inner(function: Function) -> Function:
     """For a function that only compiled code calls."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_INNER)(function))
 
 
 @inner

@@ -44,8 +44,8 @@ def estimate_shape(season: EstimatedSeason, returns: Floats, at_large: Floats) -
     basis: Floats = np.ones_like(returns)
     strength: Floats = np.where(partial, _ASSUMED[-1], _SLIGHT)
     for _ in range(_ROUNDS):
-        exposure = at_large * ratio(season.over_span(returns), season.over_span(at_large * season.normalised(basis)))
-        usual, exposure = _usual(season, returns, exposure), season.over_level(exposure)
+        yearly = at_large * ratio(season.over_span(returns), season.over_span(at_large * season.normalised(basis)))
+        usual, exposure = _usual(season, returns, yearly), season.over_level(yearly)
         basis = np.where(partial, usual, (own + strength * usual) / (exposure + strength))
 
     whole, assumed = ~partial & (exposure > 0) & (season.over_span(own) > 0), False
