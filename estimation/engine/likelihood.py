@@ -10,7 +10,7 @@ from estimation.engine.data import Counts, Observations
 from estimation.engine.hazards import Outcomes
 from estimation.engine.information import Information
 from estimation.engine.kernel import Expected
-from estimation.engine.optimiser import MOST_DAMPING, TOLERANCE, Maximum, maximise_each
+from estimation.engine.optimiser import MOST_DAMPING, TOLERANCE, Maximum, Trail, maximise_each
 from estimation.engine.step import Step
 from estimation.layout.layout import Layout
 
@@ -26,6 +26,7 @@ class Workspace(NamedTuple):
     expected: Expected
     information: Information
     step: Step
+    trail: Trail
 
 
 class Likelihood:
@@ -81,12 +82,8 @@ class Likelihood:
     def maximise(self, start: Floats, tolerance: float = TOLERANCE, bounds: Floats | None = None) -> Maximum:
         """`bounds` is (points, 2, size), where they are not the layout's."""
         found, space = Maximum.at(start), self._workspace()
-        if (
-            self.counts.batch > 1
-            and (start == start[0]).all()
-            and self.layout.dispersion is None
-            and not self.layout.mixing.any()
-        ):
+        data_matter = self.layout.dispersion is not None or self.layout.mixing.any()
+        if self.counts.batch > 1 and (start == start[0]).all() and not data_matter:
             # The information at a common start is the same for all.
             self._run(found._replace(information=np.empty((len(start), 0, 0))), None, space)
             found.information[...] = self(start[:1], np.zeros(1, np.intp)).information
@@ -127,6 +124,15 @@ class Likelihood:
         layout, size = self.layout, self.layout.size * information
         out = Outcomes.empty(layout.strata, layout.width, layout.size, traced=traced)
         nodes, slots = len(layout.pools.stratum), len(layout.slots.slots)
-        shapes = [nodes, *[(nodes, layout.channels)] * 3, len(layout.nodes.total), *[slots] * 4]
+        shapes = [
+            nodes,
+            *[(nodes, layout.channels)] * 3,
+            len(layout.nodes.total),
+            *[slots] * 4,
+            nodes,
+            out.chance.shape,
+        ]
         expected = Expected._make(np.empty(shape) for shape in shapes)
-        return Workspace(out, expected, Information.empty(layout.pools, out, size), Step.empty(size))
+        return Workspace(
+            out, expected, Information.empty(layout.pools, out, size), Step.empty(size), Trail.empty(layout.size)
+        )

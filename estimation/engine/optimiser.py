@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimation.arrays import Bools, Floats, Ints
-from estimation.engine.compiled import clear, compiled
+from estimation.engine.compiled import clear, compiled, inner
 from estimation.engine.hazards import Outcomes, outcomes, slot_values
 from estimation.engine.information import (
     Information,
@@ -21,7 +21,7 @@ from estimation.engine.information import (
     observed_diagonal,
 )
 from estimation.engine.kernel import Data, Expected, follow, multinomials, other_terms, score
-from estimation.engine.step import Step, correct, propose
+from estimation.engine.step import Step, confine, correct, propose, take
 from estimation.layout.arrays import Links, Pools, Scales, Strata, Terms
 
 # On gᵀ I⁻¹ g, which is the squared distance from the maximum in standard errors.
@@ -33,9 +33,6 @@ FEW_ZEROS = 10
 _QUICK = 15
 _MEMORY = 3
 _SHORT_STEP = 1
-# A link flattens towards its ends, where Newton's step is wild. These are in the coefficient's units.
-_LONGEST_LINK_STEP = 3
-_LEAST_LINK_CURVATURE = 1e-6
 
 
 class Maximum(NamedTuple):
@@ -81,6 +78,23 @@ class Maximum(NamedTuple):
             values[members] = new
 
 
+class Trail(NamedTuple):
+    """Scratch space for one search."""
+
+    trial: Floats
+    score: Floats
+    floor: Floats
+    held: Bools
+    moves: Floats
+    turns: Floats
+    """The last steps, and the changes in the score that they brought."""
+
+    @classmethod
+    def empty(cls, size: int) -> "Trail":
+        trial, score, floor = np.empty((3, size))
+        return cls(trial, score, floor, np.empty(size, bool), *np.empty((2, _MEMORY, size)))
+
+
 @compiled
 def maximise_each(
     links: Links,
@@ -95,6 +109,7 @@ def maximise_each(
     expected: Expected,
     information: Information,
     step: Step,
+    trail: Trail,
     bounds: Floats,
     best: Maximum,
     members: Ints,
@@ -109,13 +124,9 @@ def maximise_each(
     `studies` has one more axis than a study's data, and `bounds` is (1 or members, 2, size). Equal bounds hold a
     value. The last step, which is within the tolerance, is taken without an evaluation after it.
     """
-    unit, linked, positive = scales
-    matrix, active = information.matrix, information.active
-    curvature, slope, below, above, direct, move, _, _, _, _, _, _ = step
-    size, states = len(unit), pools.size.shape[1]
-    trial, found_score, floor, held = np.empty(size), np.empty(size), np.empty(size), np.empty(size, np.bool_)
-    moves, turns = np.empty((_MEMORY, size)), np.empty((_MEMORY, size))
-    worth, pull = np.empty(len(pools.stratum)), np.empty(out.chance.shape)
+    matrix, active, curvature = information.matrix, information.active, step.curvature
+    size, states = len(scales.unit), pools.size.shape[1]
+    trial, found_score, floor, held, moves, turns = trail
     data_matter = pools.dispersion >= 0
     for c in range(len(mixing)):
         data_matter = data_matter or mixing[c]
@@ -148,7 +159,7 @@ def maximise_each(
             if steps or not resumed:
                 found = multinomials(pools, mixing, data, expected, empty_weight)
                 found += other_terms(terms, data.observed, states, expected, empty_weight)
-                score(links, pools, mixing, out, data.cells, expected, worth, pull, found_score)
+                score(links, pools, mixing, out, data.cells, expected, found_score)
                 for i in range(size):
                     found = found if math.isfinite(found_score[i]) else -math.inf
                 found = found if math.isfinite(found) else -math.inf
@@ -157,12 +168,7 @@ def maximise_each(
             noise = 1e-13 * (1 + abs(height))
             gain = found - height + noise if steps else 1.0 - resumed
             if steps:
-                # Levenberg's rule, by the share of the promised gain that the step delivered.
-                delivered, snap_refused = gain / (promised + noise), snaps and gain <= 0
-                if delivered > 0.6:
-                    damping = damping / 5 if damping > 1e-9 else 0.0
-                elif delivered <= 0.15:
-                    damping = max(damping * 6, 1e-3) if delivered < 0 else max(damping * 2, 1e-5)
+                damping, snap_refused = _next_damping(damping, gain / (promised + noise)), snaps and gain <= 0
                 for i in range(size):
                     moves[secants % _MEMORY, i] = trial[i] - theta[i]
                     turns[secants % _MEMORY, i] = gradient[i] - found_score[i]
@@ -181,7 +187,7 @@ def maximise_each(
                     accumulate(links, pools, mixing, out, data.cells, expected, information, count)
                     complete(links, out, expected, information, count)
                 if best.evaluations[member] > _QUICK or (most_steps and size - count > FEW_ZEROS):
-                    observed_diagonal(pools.stratum, mixing, out, data.cells, pull, floor)
+                    observed_diagonal(pools.stratum, mixing, out, data.cells, expected.chance_slope, floor)
             if not most_steps or height == -math.inf:
                 break
 
@@ -190,28 +196,14 @@ def maximise_each(
                 for s in range(count):
                     curvature[r, s] = matrix[r, s]
                 # Where an F has returns but few tags at large, the expected information understates its curvature.
-                if floor[r] > 2 * matrix[r, r] and not linked[i]:
+                if floor[r] > 2 * matrix[r, r] and not scales.linked[i]:
                     curvature[r, r] = floor[r]
             for s in range(max(secants - _MEMORY, 0), secants):
                 correct(step, active, count, moves[s % _MEMORY], turns[s % _MEMORY])
-            for r in range(count):
-                i = active[r]
-                slope[r], below[r], above[r] = gradient[i], lower[i] - theta[i], upper[i] - theta[i]
-                direct[r] = not linked[i]
-                if linked[i]:
-                    reach = _LONGEST_LINK_STEP * unit[i] / (1 + damping)
-                    below[r], above[r] = max(below[r], -reach), min(above[r], reach)
-                    curvature[r, r] += _LEAST_LINK_CURVATURE / (unit[i] * unit[i])
-                elif (positive[i] or floor[r] > 0) and below[r] < -0.9 * theta[i]:
-                    # At 0 it would make returns impossible.
-                    below[r], direct[r] = -0.9 * theta[i], gradient[i] > 0 and not positive[i]
+            point = theta, gradient, lower, upper
+            confine(step, scales, point, floor, active, count, damping)
             distance, plain, snaps = propose(step, count, damping, tolerance)
-            for i in range(size):
-                trial[i] = theta[i]
-            for r in range(count):
-                i, move[r] = active[r], min(max(move[r], below[r]), above[r])
-                on_bound = lower[i] if move[r] <= lower[i] - theta[i] else upper[i]
-                trial[i] = theta[i] + move[r] if lower[i] - theta[i] < move[r] < upper[i] - theta[i] else on_bound
+            promised = take(step, point, active, count, trial)
 
             if distance < tolerance and (plain or distance < TOLERANCE) and (snap_refused or not snaps):
                 best.converged[member], height = True, height + (distance / 2 if plain else 0.0)
@@ -220,13 +212,6 @@ def maximise_each(
                 break
             if damping >= MOST_DAMPING:
                 break
-            promised = 0.0
-            for r in range(count):
-                pushed = 0.0
-                for s in range(count):
-                    pushed += curvature[r, s] * move[s]
-                promised += move[r] * (slope[r] - 0.5 * pushed)
-            promised = abs(promised)
 
         best.log_likelihood[member], best.damping[member] = height, damping
         cells, mean = best.cells[member], expected.cells
@@ -237,3 +222,13 @@ def maximise_each(
         for node in range(len(cells)):
             for k in range(cells.shape[1]):
                 cells[node, k] = mean[node, k]
+
+
+@inner
+def _next_damping(damping: float, delivered: float) -> float:
+    """Levenberg's rule, by the share of the promised gain that the step delivered."""
+    if delivered > 0.6:
+        return damping / 5 if damping > 1e-9 else 0.0
+    if delivered <= 0.15:
+        return max(damping * 6, 1e-3) if delivered < 0 else max(damping * 2, 1e-5)
+    return damping
