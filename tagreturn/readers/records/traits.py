@@ -76,7 +76,9 @@ def drop_traits_known_on_return(tables: Sequence[Table], events: Events, links: 
             continue
         rate, index = came[codes == usual].mean(), holders[0].roles[role].index
         what, place = role.removeprefix("group:"), holders[0].heading(index)
-        leaks = others.mean() >= _ALL_BACK and rate <= 0.5
+        # Some returns may not have been sent yet.
+        none_back = rate == 0 and (codes == usual).sum() >= 3 * _ENOUGH_TAGS
+        leaks = others.mean() >= (0.6 if none_back else _ALL_BACK) and rate <= 0.5
         if leaks and not holders[0].roles[role].mapped:
             for table in holders:
                 table.refuse(role)

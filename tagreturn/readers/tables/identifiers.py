@@ -40,7 +40,10 @@ def texts(some: Iterable[str]) -> Texts:
 
 
 def match_keys(written: Texts) -> Texts:
-    """Spreadsheets drop leading zeros, and people hyphens, spaces and capitals."""
+    """Spreadsheets drop leading zeros, and people hyphens, spaces and capitals.
+
+    Stored records are filed by these keys, so a change here needs a migration.
+    """
     lower = pc.ascii_lower(written)
     padded = pc.and_(pc.starts_with(lower, "0"), pc.ascii_is_decimal(lower))
     other = pc.and_(pc.or_(padded, pc.invert(pc.ascii_is_alnum(lower))), pc.not_equal(lower, ""))
