@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from itertools import count
 from json.encoder import encode_basestring
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -30,10 +32,11 @@ class Field(NamedTuple):
 
     @classmethod
     def of(cls, column: list[Any]) -> Field:
-        places = {value: n for n, value in enumerate(set(column))}
-        if len(places) == 1:
-            return cls([*places], np.zeros(len(column), np.int8))
-        return cls([*places], np.fromiter(map(places.__getitem__, column), np.int32, len(column)))
+        if column and column[0] is column[-1] and column.count(column[0]) == len(column):
+            return cls(column[:1], np.zeros(len(column), np.int8))
+        places: dict[Any, int] = defaultdict(count().__next__)
+        place = np.fromiter(map(places.__getitem__, column), np.int32, len(column))
+        return cls([*places], place)
 
     def mapped(self, function: Callable[[Any], object], kind: type = np.intp) -> Any:
         return np.array([*map(function, self.values)], kind).take(self.place)

@@ -1,5 +1,6 @@
 """The study format: what was released, what came back, and the calendar."""
 
+import json
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -132,14 +133,21 @@ class Recovery(Spec):
         makes hundreds of thousands.
         """
         rows: list[Self] = list(map(object.__new__, repeat(type(self), len(releases))))
-        columns = {name: repeat(value) for name, value in vars(self).items()}
-        fields = list(map(vars, rows))
-        for name, values in (columns | {"release": releases, "count": counts, "date": days}).items():
+        # A dict that an object made for itself shares its keys with its copies, and so is a third of the size.
+        like = vars(object.__new__(type(self)))
+        deque(map(setitem, repeat(like), vars(self), vars(self).values()), 0)
+        fields = list(map(dict.copy, repeat(like, len(rows))))
+        for name, values in (("release", releases), ("count", counts), ("date", days)):
             deque(map(setitem, fields, repeat(name), values), 0)
         given = self.model_fields_set - {"date"}, self.model_fields_set | {"date"}
-        slots = {"fields_set": map(given.__getitem__, map(bool, days)), "extra": repeat(None), "private": repeat(None)}
+        slots = {
+            "__dict__": fields,
+            "__pydantic_fields_set__": map(given.__getitem__, map(bool, days)),
+            "__pydantic_extra__": repeat(None),
+            "__pydantic_private__": repeat(None),
+        }
         for name, states in slots.items():
-            deque(map(vars(BaseModel)[f"__pydantic_{name}__"].__set__, rows, states), 0)
+            deque(map(vars(BaseModel)[name].__set__, rows, states), 0)
         return rows
 
 
@@ -236,6 +244,16 @@ class Study(Document):
         if self.years:
             return [(year, year) for year in range(self.years.first, self.years.last + 1)]
         return [(period.id, period.year) for period in self.periods or ()]
+
+    def to_json(self, recoveries: bytes | None = None) -> str:
+        """`to_dict` as text, far sooner for a large study. `recoveries` are to stand for its own, in RFC 8785 form."""
+        fields = self.model_dump(
+            mode="json", by_alias=True, exclude_unset=True, exclude_none=True, exclude={"recoveries"}
+        )
+        text = json.dumps({"format": self.format, **fields}, separators=(",", ":"))
+        if "recoveries" not in self.model_fields_set:
+            return text
+        return f'{text[:-1]},"recoveries":{(recoveries or self._written().get("recoveries", b"[]")).decode()}}}'
 
     def _written(self) -> dict[str, bytes]:
         return {"recoveries": self.recovery_columns.canonical()} if self.recoveries else {}

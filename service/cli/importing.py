@@ -95,7 +95,12 @@ def import_study(
             end(Exit.BAD_INPUT, "--model-output: the files hold no model that can be imported")
         _write(json.dumps(imported.model.to_dict(), indent=2) + "\n", model_output)
     study = imported.study
-    _write((imported.to_json() if as_json else json.dumps(study.to_dict(), indent=2)) + "\n", output)
+    if as_json:
+        _write(imported.to_json() + "\n", output)
+    else:
+        # Nobody reads so long a study, and to indent it would take longer than the import.
+        long = len(study.recoveries) > 20_000
+        _write((study.to_json() if long else json.dumps(study.to_dict(), indent=2)) + "\n", output)
     released, recovered = (sum(row.count for row in rows) for rows in (study.releases, study.recoveries))
     dates = ", with dates" * study.dated + f" up to {study.ends}" * bool(study.ends)
     typer.echo(

@@ -1,7 +1,5 @@
 """Makes a version of a study from its ledger's counts."""
 
-import json
-
 from estimation import Study
 from estimation.limits import check_study_size
 from estimation.results import Notice
@@ -46,7 +44,4 @@ def written(study: Study, recoveries: bytes | None = None) -> Prepared:
         return documents.prepared(study)
     check_study_size(study, ())
     recoveries = recoveries or study.recovery_columns.canonical()
-    rest = study.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True, exclude={"recoveries"})
-    head = json.dumps({"format": study.format, **rest}, separators=(",", ":"))
-    content = f'{head[:-1]},"recoveries":{recoveries.decode()}}}'
-    return Prepared(study.name, study.digest_with({"recoveries": recoveries}), content)
+    return Prepared(study.name, study.digest_with({"recoveries": recoveries}), study.to_json(recoveries))

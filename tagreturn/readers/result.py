@@ -123,6 +123,5 @@ class Imported(Result):
 
     def to_json(self) -> str:
         """The study and the model as they are stored: with their format, and without defaults."""
-        study = self.study.model_dump_json(by_alias=True, exclude_unset=True, exclude_none=True, exclude={"format"})
         model, rest = self.model and self.model.to_dict(), self.model_dump_json(exclude={"study", "model"})
-        return f'{{"study":{{"format":"{self.study.format}",{study[1:]},"model":{json.dumps(model)},{rest[1:]}'
+        return f'{{"study":{self.study.to_json()},"model":{json.dumps(model)},{rest[1:]}'

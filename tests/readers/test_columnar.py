@@ -1,17 +1,19 @@
 """The quick ways with long columns give what the plain ways do."""
 
+import json
 import random
 
 import numpy as np
 import pytest
 
 from estimation import InvalidInput
-from estimation.spec.study import Recovery
+from estimation.spec.study import Recovery, Study
 from tagreturn.readers import ImportLimits
 from tagreturn.readers.reading import Place
 from tagreturn.readers.tables.delimited import delimited_rows
 from tagreturn.readers.tables.grid import text_grid
 from tagreturn.readers.tables.identifiers import numbered, texts
+from tests.inputs import EXAMPLES
 from tests.readers.files import read
 from tests.readers.sheets import by_day, programme, table, text, truth
 
@@ -61,3 +63,9 @@ def test_split_recoveries_are_those_that_parsing_gives():
     assert parts == parsed
     assert [part.to_dict() for part in parts] == [one.to_dict() for one in parsed]
     assert [part.model_fields_set for part in parts] == [one.model_fields_set for one in parsed]
+
+
+@pytest.mark.parametrize("path", sorted((EXAMPLES / "studies").glob("*.json")), ids=lambda path: path.stem)
+def test_a_study_written_by_columns_is_its_plain_form(path):
+    study = Study.parse(json.loads(path.read_text()))
+    assert json.loads(study.to_json()) == study.to_dict()

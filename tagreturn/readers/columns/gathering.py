@@ -58,7 +58,8 @@ class Gathering:
         if self._runs:
             rows = np.concatenate([np.arange(*run, dtype=np.int32) for run in self._runs])
             blank = Cells(np.zeros(len(rows), np.int8), [""])
-            regular = {n: grid.columns[n].take(rows) if n < len(grid.columns) else blank for n in cells}
+            picked = slice(*self._runs[0]) if len(self._runs) == 1 else rows
+            regular = {n: grid.columns[n].take(picked) if n < len(grid.columns) else blank for n in cells}
             if len(lines):
                 order = np.argsort(lines := np.concatenate([grid.lines[rows], lines]), kind="stable")
                 lines, cells = lines[order], {n: regular[n].above(cells[n]).take(order) for n in cells}

@@ -14,6 +14,8 @@ _DIGITS = re.compile(r"20[0-4]\d-|\d\d?/\d\d?/(?:20|19[1-9])")
 
 
 def means_no_return(cell: Cell) -> bool:
+    if _DIGITS.match(text_of(cell)):
+        return False
     return is_missing(cell) or bool(_NO_RETURN.fullmatch(squashed(cell))) or _stands_for_none(cell)
 
 

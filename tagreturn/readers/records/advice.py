@@ -74,12 +74,14 @@ def _warn_of_missing_returns(table: Table, events: Events, links: Links, reading
 def _advise_on_losses(table: Table, events: Events, reading: Reading) -> None:
     for role in table.used_roles:
         _warn_of_errors(table, role, reading)
-    if not table.timed("recovery"):
+    returned = events.kind.where("returned".__eq__)
+    unstated = (returned & events.fate.where(lambda fate: fate is None)).any()
+    if not (table.timed("recovery") and (unstated or reading.slipped[table.place])):
         return
     back = came_back(table, reading.options) if "releases" in table.holds else np.ones(len(table), bool)
     reading.slipped_returns += round(reading.slipped[table.place] * (back.mean() if table else 1))
     reading.advice["extra_cells"] = "Put quotes round cells that hold the separator"
-    if (role := next(filter(table.has, FATE_ROLES), "")) and None in events.fate.values:
+    if role := next(filter(table.has, FATE_ROLES), ""):
         unknown = np.flatnonzero(back & outcomes(table, reading.options, per_tag=True).where(lambda one: one is None))
         if len(unknown):
             codes = table[role].codes[unknown]

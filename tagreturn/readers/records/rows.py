@@ -173,7 +173,9 @@ def _readable(cells: Cells) -> Texts:
     # One tag may have the number 0, but on many rows it stands for none.
     for code in np.flatnonzero(pc.equal(cells.texts, "0")):
         readable[code] = np.count_nonzero(cells.codes == code) < 4
-    return pc.if_else(readable, cells.texts, "").take(cells.codes)
+    written = cells.texts if readable.all() else pc.if_else(readable, cells.texts, "")
+    in_order = cells.size == len(cells) and (np.diff(cells.codes) > 0).all()
+    return written if in_order else written.take(cells.codes)
 
 
 def _tags(table: Table, number: int) -> tuple[Texts, Texts]:

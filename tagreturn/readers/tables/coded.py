@@ -183,11 +183,13 @@ class Cells(Coded[Cell]):
             return str(self._distinct[code].as_py())
         return self.values[code]
 
-    def take(self, rows: Ints) -> "Cells":
+    def take(self, rows: Ints | slice) -> "Cells":
         kept, codes = _renumbered(self.codes[rows])
         if isinstance(self._distinct, list):
             return Cells(codes, list(map(self._distinct.__getitem__, kept.tolist())))
-        return Cells(codes, self._distinct.take(kept) if len(kept) < self.size else self._distinct)
+        if len(kept) and kept[-1] - kept[0] == len(kept) - 1:
+            return Cells(codes, self._distinct[kept[0] : kept[-1] + 1])
+        return Cells(codes, self._distinct.take(kept))
 
     def or_else(self, other: "Cells") -> "Cells":
         """The other column's cell where this one's is missing."""

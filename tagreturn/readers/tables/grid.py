@@ -1,7 +1,6 @@
 """A sheet's cells. A text file's regular rows are read as columns, by Arrow, which is many times quicker."""
 
 import csv
-import io
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -54,21 +53,6 @@ def _usual_width(text: str, delimiter: str) -> int:
     return max(widths, key=widths.__getitem__, default=0)
 
 
-class _Encoded(io.RawIOBase):
-    """Text as UTF-8, a block at a time, so that a large file is not held twice."""
-
-    def __init__(self, text: str) -> None:
-        self.text, self.done = text, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def read(self, size: int = -1) -> bytes:
-        # A character takes up to four bytes.
-        start, self.done = self.done, self.done + size // 4
-        return self.text[start : self.done].encode()
-
-
 def _by_columns(text: str, delimiter: str, width: int, source: Place) -> Grid:
     odd: dict[int, str] = {}
 
@@ -78,7 +62,7 @@ def _by_columns(text: str, delimiter: str, width: int, source: Place) -> Grid:
 
     names, quoted = list(map(str, range(width))), '"' in text
     table = pa.csv.read_csv(
-        _Encoded(text),
+        pa.BufferReader(text.encode()),
         pa.csv.ReadOptions(use_threads=False, block_size=4 * _BLOCK, column_names=names),
         pa.csv.ParseOptions(
             delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False, invalid_row_handler=keep
@@ -116,7 +100,7 @@ def _cells(column: Any) -> Cells:
         # With their times of day, a million dates would all differ, and each would have to be read.
         timed = pc.any(pc.match_substring_regex(pc.utf8_trim_whitespace(some[:100]), _TIME_OF_DAY)).as_py()
         if pc.count_distinct(some).as_py() > 0.999 * len(some) > 0 and not timed:
-            return _all_different(pc.utf8_trim_whitespace(column).combine_chunks())
+            return _all_different(pc.utf8_trim_whitespace(column.combine_chunks()))
     distinct = column.dictionary_encode().combine_chunks()
     trimmed = pc.utf8_trim_whitespace(distinct.dictionary)
     if len(trimmed) > 2000 and pc.sum(pc.match_substring_regex(trimmed[:100], _TIME_OF_DAY)).as_py() > 50:

@@ -56,19 +56,21 @@ def match_keys(written: Texts) -> Texts:
 def _without_padding(keys: Texts) -> Texts:
     """AB0041 as AB41."""
     digits = pc.ascii_ltrim(keys, ascii_lowercase)
-    padded = pc.and_(pc.and_(pc.starts_with(digits, "0"), pc.ascii_is_decimal(digits)), pc.not_equal(digits, "0"))
+    padded = pc.and_(pc.starts_with(digits, "0"), numeric := pc.ascii_is_decimal(digits))
     if not pc.any(padded).as_py():
         return keys
-    short = pc.ascii_lpad(pc.ascii_ltrim(digits, "0"), 1, "0")
-    return pc.if_else(padded, pc.binary_join_element_wise(pc.ascii_rtrim(keys, "0123456789"), short, ""), keys)
+    short = pc.ascii_ltrim(digits, "0")
+    short = pc.ascii_lpad(short, 1, "0") if pc.any(pc.equal(short, "")).as_py() else short
+    joined = pc.binary_join_element_wise(pc.ascii_rtrim(keys, "0123456789"), short, "")
+    # Where all end in digits, those without padding are joined as they were.
+    return joined if pc.all(numeric).as_py() else pc.if_else(padded, joined, keys)
 
 
 def numbered(keys: Texts) -> Ints:
     """The same number, from 0 up, for the same key."""
     if len(keys) > _MANY and pc.all(pc.string_is_ascii(keys)).as_py():
-        least, most = pc.min_max(keys).as_py().values()
-        start = next(n for n in range(len(least), -1, -1) if most.startswith(least[:n]))
-        if pc.max(pc.binary_length(keys)).as_py() - start <= 8:
+        start = max(pc.max(pc.binary_length(keys)).as_py() - 8, 0)
+        if not start or pc.all(pc.starts_with(keys, keys[0].as_py()[:start].ljust(start))).as_py():
             # Most tags differ in at most eight characters, and to sort those as numbers is quicker than hashing.
             rest = pc.ascii_rpad(pc.binary_slice(keys.cast(pa.binary()), start, start + 8).view(pa.string()), 8, "\0")
             words = np.frombuffer(rest.buffers()[2], ">u8", len(keys)).astype(np.uint64)
