@@ -63,7 +63,8 @@ class Revision:
         if self._end == state.cutoff:
             return False
         calendar = options.calendar(state)
-        kept_out = any(outcome in TOO_LATE for _, outcome in state.records)
+        # A return that came too soon takes its release out, but only while it lies within the study.
+        kept_out = any(outcome in (*TOO_LATE, "too_soon") for _, outcome in state.records)
         return kept_out or cutoff.cuts(self._end, cutoff.latest(self.counts), calendar)
 
     def stored(self, state: LedgerState, most: int) -> tuple[LedgerState, list[Block]]:

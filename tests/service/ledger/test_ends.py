@@ -73,3 +73,10 @@ def test_a_file_sent_again_with_an_earlier_end_than_its_rows_cuts_them_off(embed
     kept.add(files)
     assert "after_ends" in codes(kept.add(files, ends="2020-03-13"))
     assert kept.study() == one_import(embedded, with_returns(LATER))
+
+
+def test_a_release_counts_again_when_the_end_moves_before_its_early_return(embedded):
+    files = releases(*Kept.OUT, "B1,2019-10-13,F,400") | returns(*Kept.BACK, "B1,2019-10-16,kept")
+    kept = Kept(embedded, files, min_days_at_large=5)
+    kept.add({}, ends="2019-10-14")
+    assert kept.study() == one_import(embedded, files, min_days_at_large=5, ends="2019-10-14")
