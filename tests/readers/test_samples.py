@@ -33,7 +33,7 @@ def by_year(study):
     [
         ("matrix.csv", "matrix"),
         ("long-*", "long"),
-        ("tag-*", "tags"),
+        ("tag-re*s.csv", "tags"),
         ("mark-matrix.inp", "mark"),
         ("mark-histories.inp", "mark"),
         ("rmark-*", "rmark"),
