@@ -148,7 +148,7 @@ class TableReader:
 
     def _read_rows(self, tables: Sequence[Table], draft: Draft) -> tuple[Layout, Sequence[Table]]:
         options, first = self.reading.options, self._tables[0]
-        tables = find_sides(tables, self.reading, self.earlier)
+        tables = find_sides(tables, self.reading, self.earlier, one_side=self.keep or bool(options.layout))
         recoveries = [table for table in tables if table.timed("recovery")]
         self._name_outcomes(recoveries)
         # A sheet of returns often repeats the release date; it lists the releases only if nothing else does.

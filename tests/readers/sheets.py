@@ -300,6 +300,24 @@ KINDS = {
         table("Tag Code,Release Date MMDDYYYY", lambda f, _: (f.tag, f"{f.out:%m%d%Y}")),
         table("Tag Code,Mort Date MMDDYYYY", lambda f, _: (f.tag, us(f.back)), BACK),
     ],
+    "a sample's date beside other times": releases(
+        "Tag,Sample date,Set date,Cohort,Year stocked,Season",
+        lambda f, n: (f.tag, f.out, f.out - timedelta(1), 2010 + n % 4, 2011 + n % 3, "Spring"),
+    ),
+    "a wide list with both dates": [
+        table(
+            "Tag,Capture date,Mark,Fate,Stage,Aged date,Recap,Date caught,Recap year,Postmark,Tag returned,Disposition",
+            lambda f, n: (
+                *(f.tag, f.out, ("LV", "RV")[n % 2], "Released", "MR"[n % 2], None if n % 4 else "2022-12-15", "N"),
+                *((f.back, f.back.year, f.back + timedelta(9), "YN"[n % 2], "Kept") if f.back else [None] * 5),
+            ),
+        )
+    ],
+    "a wide list of returns": returns(
+        "Tag,Date tagged,Date caught,Return year,Report method,Total fish kept,QC date",
+        lambda f, n: (f.tag, f.out, f.back, f.back.year, ("Phone", "Web")[n % 2], 1 + n % 4, "2022-12-15"),
+    ),
+    "a later date that is no return's": releases("Tag,Date tagged,Seen to", lambda f, _: (f.tag, f.out, "2022-12-15")),
     "no tag numbers": [
         table("Release date,Length", lambda f, _: (f.out, f.length)),
         table("Release date,Recapture date", lambda f, _: (f.out, f.back), BACK),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimation.arrays import Bools, Ints
+from tagreturn.readers.columns.headers import FOUND
 from tagreturn.readers.columns.order import Order
 from tagreturn.readers.columns.overlap import tag_codes
 from tagreturn.readers.columns.roles import UNITS, event_sides, give_side, is_flag
@@ -29,8 +30,12 @@ def mark_events(tables: Sequence[Table], order: Order) -> None:
         for table in (table for table in parts if table.has("event") and not table.roles["event"].mapped):
             if all(len(text_of(cell)) == 1 for cell in table["event"].sample):
                 flags[table] = table["event"].where(lambda cell: squashed(cell) == "r")
-        sure = not all(table.has(unit) for table in flags) or any(table.held_before > {"releases"} for table in flags)
-        fits = sure or not flags or _agrees(flags, unit, order)
+        if not flags or any(table.held_before > {"releases"} for table in flags):
+            fits = True
+        elif all(table.has(unit) for table in flags):
+            fits = _agrees(flags, unit, order)
+        else:
+            fits = all(table.has("event") and table.roles["event"].rank != FOUND for table in flags)
         for table, back in flags.items():
             if not fits and table.has("event"):
                 table.refuse("event")

@@ -16,7 +16,7 @@ PLACES = ("site", "location", "river", "lake", "bay", "basin", "estuary", "stati
 _GROUPS = ("sex", "zone", "area", "region", "stock", "species", "reward", "program", *PLACES)
 _WORDS = {
     "release": "release rel liberacion",
-    "released": "released releases out deployed applied stocked liberados",
+    "released": "released releases out deployed applied liberados",
     "tagged": "tagged marked banded ringed marcados marques",
     "tagging": "tagging marking banding ringing deploy deployment marcado marcaje marcacao marquage",
     "first": "first initial original",
@@ -26,6 +26,7 @@ _WORDS = {
     "report": "report reported",
     "caught": "catch caught landing found",
     "capture": "capture captured",
+    "sampled": "sample sampled sampling survey collection collected encounter",
     "harvested": "harvest harvested kept keep killed retained creeled",
     "alive": "alive live rereleased rerelease catchandrelease catchrelease",
     "tag": "tag mark band ring pit floy marca marque",
@@ -51,7 +52,8 @@ _WORDS = {
     "sighted": "seen sighted sighting resighted resighting detected detection",
     "type": "type kind event record action table matrix row data",
     "component": "fleet fishery component sector",
-    "gear": "gear method",
+    "gear": "gear",
+    "method": "method",
     "cohort": "cohort batch tg",
     "group": "group class category level",
     **{name: name for name in _GROUPS},
@@ -109,6 +111,8 @@ class Meaning(NamedTuple):
 _SPECIAL = {
     **dict.fromkeys(("numberontag", "noontag", "taga"), Meaning("tag")),
     **dict.fromkeys(("tagb", "tagc", "previoustag", "prevtag", "originaltag"), Meaning("tag", 2)),
+    **dict.fromkeys(("datestocked", "stockdate", "stockingdate", "stockeddate"), Meaning("release_date")),
+    **dict.fromkeys(("numberstocked", "nostocked"), Meaning("released", 1)),
     **dict.fromkeys(("specimen", "individual"), Meaning("tag", FISH_ID)),
     **dict.fromkeys(("mortdate", "mortalitydate", "mortdatemmddyyyy", "deathdate"), Meaning("recovery_date")),
 }
@@ -150,7 +154,7 @@ def words_in(name: str) -> list[str]:
 
 
 def meaning_of(name: str) -> Meaning | None:
-    if "%" in name:
+    if "%" in name or squashed(name) == "mode":
         return None
     if role := _WHOLE.get(text := squashed(name)):
         return Meaning(role, VAGUE)
@@ -193,7 +197,19 @@ def _trait(words: set[str]) -> Meaning | None:
 
 def _time(words: set[str]) -> Meaning | None:
     unit = next((unit for unit in _UNITS if unit in words), None)
-    rest = words - {*_ANYWHERE, "tag", "harvested", "sighted", "alive", "cohort", "type", "status", "value", unit}
+    rest = words - {
+        *_ANYWHERE,
+        "tag",
+        "harvested",
+        "sighted",
+        "alive",
+        "sampled",
+        "cohort",
+        "type",
+        "status",
+        "value",
+        unit,
+    }
     if unit == "date" and rest and rest <= _NTH and words & {*_BACK, "caught"}:
         return Meaning("later_date" if "later one" in words else "recovery_date")
     if unit is None or rest - ({"year"} if unit == "date" else set()):
@@ -232,8 +248,8 @@ def _kind(words: set[str]) -> Meaning | None:
         return Meaning("later_fate")
     if rest == {"fate"} or rest in ({"harvested", "released"}, {"harvested", "release"}):
         return Meaning("fate")
-    if rest in ({"component"}, {"gear"}):
-        return Meaning(rest.pop())
+    if rest in ({"component"}, {"gear"}, {"method"}, {"gear", "method"}) and "report" not in words:
+        return Meaning("gear", 1) if "method" in rest else Meaning(rest.pop())
     if (rest == {"tag"} and "status" in words) or rest == {"tag", "fate"}:
         return Meaning("tag_status")
     return Meaning("event") if words & {"type", "status"} and rest <= {"harvested"} and "id" not in words else None

@@ -42,10 +42,10 @@ def tag_codes(columns: Sequence[Cells]) -> list[Ints]:
 class Days:
     """Columns of dates or years as numbers that can be compared, before the order of day and month is settled."""
 
-    def __init__(self, columns: Iterable[Cells], order: str | None) -> None:
+    def __init__(self, columns: Iterable[Cells], order: str | None, likely: str | None) -> None:
         cells = [cell for column in columns for cell in column.sample[:50]]
-        likely = sorted(_ORDERS, key=lambda order: -sum(bool(read_date(cell, order)) for cell in cells))
-        self._orders = [order] if order else likely
+        read = {one: sum(bool(read_date(cell, one)) for cell in cells) for one in _ORDERS}
+        self._orders = [order] if order else sorted(_ORDERS, key=lambda one: (-read[one], one != likely))
 
     def _day(self, cell: Cell) -> int:
         if is_year(cell) and (period := read_period(cell)):

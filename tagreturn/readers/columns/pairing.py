@@ -7,14 +7,20 @@ from tagreturn.readers.columns.overlap import Days
 from tagreturn.readers.columns.roles import give_side, mostly
 from tagreturn.readers.columns.table import AT_LARGE, Table
 from tagreturn.readers.columns.titles import side_named
-from tagreturn.readers.tables.cells import is_missing
+from tagreturn.readers.tables.cells import fate_named, is_missing
 from tagreturn.readers.tables.coded import Cells
 
 
 def pair_times(table: Table, order: Order, others_recover: bool) -> None:
     """Beside 'release year', a plain 'year' is the year of recovery, and the other way round."""
     days = order.days
-    if table and table.has("tag") and table.has("date") and table.has("recovery_date", "recovery_year"):
+    dated = table.has("tag") and table.has("date") and not table.has("recovery_date")
+    if dated and table.has("release_date") and table.has("recovery_year"):
+        if days.same_years(table["date"], table["recovery_year"]) and days.follows(
+            table["date"], table["release_date"]
+        ):
+            table.rename("date", "recovery_date")
+    elif table and table.has("tag") and table.has("date") and table.has("recovery_date", "recovery_year"):
         _prefer_day_caught(table, order)
     elif table and table.has("tag") and table.has("date") and table.has("release_date"):
         _find_second_release(table, order)
@@ -72,19 +78,33 @@ def _find_second_release(table: Table, order: Order) -> None:
     """On a list of returns, 'Date released' may be the day on which the catch was let go again."""
     out, column = table["release_date"], table.roles["release_date"]
     same_day = (order.days.of(out) == order.days.of(table["date"]))[out.filled].all()
-    if same_day and not table.has("fate") and 2 * order.is_later(table, "date").sum() > len(table):
-        table.derive("fate", Cells.of(out.map(lambda cell: "harvested" if is_missing(cell) else "released")), column)
+    if same_day and 2 * order.is_later(table, "date").sum() > len(table):
+        if not table.has("fate"):
+            table.derive(
+                "fate", Cells.of(out.map(lambda cell: "harvested" if is_missing(cell) else "released")), column
+            )
         del table.roles["release_date"]
         table.rename("date", "recovery_date")
 
 
+def drop_other_years(table: Table, days: Days) -> None:
+    """A plain year stands in for a missing date only if it is that date's year on the other rows."""
+    for date, year in ((f"{side}_date", f"{side}_year") for side in ("release", "recovery")):
+        plain = table.has("tag") and table.has(date) and table.has(year) and table.roles[year].role == "year"
+        if plain and table[date].sample and not days.same_years(table[date], table[year]):
+            del table.roles[year]
+
+
 def speaks_of_returns(table: Table, unit: str) -> bool:
-    return table.has("fate") or "caught" in words_in(table.roles[unit].name) or side_named(table) == "recovery"
+    fated = table.has("fate") and any(fate_named(cell) != "released" for cell in table["fate"].sample)
+    return fated or "caught" in words_in(table.roles[unit].name) or side_named(table) == "recovery"
 
 
 def _is_return(table: Table, unit: str, days: Days, others_recover: bool) -> bool:
     """Beside the time of release, another that every tag has may be that of its capture, or of its entry."""
+    if table.held_before and table.roles[unit].mapped:
+        return table.held_before != {"releases"}
     if table[unit].filled.mean() < 0.85 or table[unit].error_rows():
-        return True
+        return not days.follows(table[f"release_{unit}"], table[unit])
     follows = days.follows(table[unit], table[f"release_{unit}"])
     return follows and (speaks_of_returns(table, unit) or not others_recover)

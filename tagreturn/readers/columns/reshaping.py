@@ -9,13 +9,14 @@ import numpy as np
 from tagreturn.readers.columns.dates import is_written_date
 from tagreturn.readers.columns.finding import TableFinder
 from tagreturn.readers.columns.headers import Column, Header, Headers
-from tagreturn.readers.columns.names import counts_tagged
+from tagreturn.readers.columns.names import FISH_ID, counts_tagged
 from tagreturn.readers.columns.overlap import share_found
 from tagreturn.readers.columns.roles import mostly
 from tagreturn.readers.columns.table import Table
 from tagreturn.readers.reading import Reading
 from tagreturn.readers.tables.cells import Cell, squashed, text_of
 from tagreturn.readers.tables.grid import Grid
+from tagreturn.readers.tables.identifiers import match_keys
 
 
 def reshaped(table: Table, headers: Headers, reading: Reading) -> list[Table]:
@@ -66,7 +67,8 @@ def _turned(table: Table, headers: Headers, reading: Reading) -> list[Table]:
 def _side_by_side(table: Table, headers: Headers) -> list[Table]:
     names = table.header.names
     gaps = [n for n, name in enumerate(names) if not name and n in table.cells and not table.cells[n].filled.any()]
-    tags = [column.index for column in table.header.columns if column.role == "tag"]
+    named = [column for column in table.header.columns if column.role == "tag"]
+    tags = [column.index for column in named if column.rank != FISH_ID] or [column.index for column in named]
     # With no gap, a second column of tags starts a table if it repeats the first one's tags on other rows.
     repeats = [n for n in tags[1:] if _lists_again(table, tags[0], n)]
     offset = tags[0] if tags else 0
@@ -85,8 +87,11 @@ def _side_by_side(table: Table, headers: Headers) -> list[Table]:
 
 def _lists_again(table: Table, first: int, second: int) -> bool:
     one, other = table.cells[first], table.cells[second]
-    rows = np.flatnonzero(other.filled)[:200].tolist()
-    return 2 * sum(one[n] == other[n] for n in rows) < len(rows) and share_found(other, one) > 0.6
+    if other.filled.sum() >= one.filled.sum():
+        return False
+    rows = np.flatnonzero(other.filled)[:200]
+    own, theirs = (match_keys(cells.texts.take(cells.codes[rows])).to_pylist() for cells in (one, other))
+    return 2 * sum(map(str.__eq__, own, theirs)) < len(rows) and share_found(other, one) > 0.6
 
 
 def _is_solid(whole: Table, part: Table) -> bool:

@@ -132,6 +132,12 @@ def _by_contents(table: Table, role: str, rivals: list[Column], claims: dict[str
             role != "date" or claims.keys().isdisjoint(TIME_ROLES[:6])
         )
         return dated or empty or (rivals if needed else [])
+    if role == "tag" and len(rivals) > 1:
+        # A 'Mark' may be a fin clip, and 'PIT' yes or no.
+        distinct = {
+            column: table.cells[column.index].size / max(table.cells[column.index].filled.sum(), 1) for column in rivals
+        }
+        return [column for column in rivals if distinct[column] >= 0.5 * min(max(distinct.values()), 1)]
     if role in ("age", "length") or role.startswith("group:"):
         # What is known only once a tag is back is missing from most rows.
         filled = {column: table.cells[column.index].filled.sum() for column in rivals}
@@ -209,6 +215,8 @@ def _role(table: Table, column: Column, reading: Reading) -> str | None:
         and not table.header.has("tag")
     ):
         return None
+    if role in ("harvested", "alive") and table.header.has("tag") and {"total", "n", "no"} & set(words_in(column.name)):
+        return role if table.header.has("released", "count") else None
     if role == "never_recovered" and not table.header.periods:
         return None
     if role == "tag_status":
@@ -243,6 +251,7 @@ def _role_of_side(table: Table, column: Column, cells: list[Cell]) -> str | None
         return f"{side}_date"
     if column.role == "release":
         timed = header.has("release_date", "release_year", "year", "date", "recovery_year")
+        timed |= header.has("tag") and any(mostly(other.sample[:9], is_written_date) for other in table.cells.values())
         return "release_year" if not timed and mostly(cells, is_year) else None
     # Two such columns, as in 'Tagged' and 'Released', cannot both be years.
     first = next(other for other in header.columns if other.role == column.role) is column

@@ -5,14 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from tagreturn.readers.columns.count_columns import drop_stray_counts
-from tagreturn.readers.columns.date_columns import days_in, find_first_dates, find_second_dates, join_return_dates
+from tagreturn.readers.columns.date_columns import (
+    days_in,
+    find_first_dates,
+    find_second_dates,
+    join_return_dates,
+    pair_named_dates,
+)
 from tagreturn.readers.columns.dates import read_period
 from tagreturn.readers.columns.event_lists import mark_events, offer_captures, split_events
 from tagreturn.readers.columns.memory import Earlier
 from tagreturn.readers.columns.order import Order
 from tagreturn.readers.columns.overlap import Days, share_found, tag_codes
-from tagreturn.readers.columns.pairing import pair_times, speaks_of_returns
-from tagreturn.readers.columns.roles import give_side, mostly
+from tagreturn.readers.columns.pairing import drop_other_years, pair_times, speaks_of_returns
+from tagreturn.readers.columns.roles import give_side, is_flag, mostly
 from tagreturn.readers.columns.shorthand import expand_runs, fill_dates_down, join_tags_of_one_fish
 from tagreturn.readers.columns.table import Table, by_signature
 from tagreturn.readers.columns.tag_columns import find_tags
@@ -23,16 +29,21 @@ from tagreturn.readers.tables.cells import number
 _COMPARED = 500
 
 
-def find_sides(tables: Sequence[Table], reading: Reading, earlier: Earlier | None) -> list[Table]:
-    """Afterwards every time has a side: `year` has become `release_year` or `recovery_year`."""
+def find_sides(tables: Sequence[Table], reading: Reading, earlier: Earlier | None, one_side: bool) -> list[Table]:
+    """Afterwards every time has a side: `year` has become `release_year` or `recovery_year`.
+
+    `one_side` says whether releases may come without their recoveries.
+    """
     days = days_in(tables, reading)
     tables = [expand_runs(table, reading) for table in tables]
     stored = earlier.release_days if earlier else None
     find_tags(tables, stored)
     find_first_dates(tables, days)
+    for table in tables:
+        pair_named_dates(table, days)
     mark_events(tables, Order(tables, days, stored))
     tables = [part for table in tables for part in _split(table, tables, reading, earlier)]
-    find_second_dates(tables, days, reading)
+    find_second_dates(tables, days, reading, earlier is not None)
     for table in tables:
         others_recover = any(t.timed("recovery") for t in tables if t.signature != table.signature)
         pair_times(
@@ -40,7 +51,7 @@ def find_sides(tables: Sequence[Table], reading: Reading, earlier: Earlier | Non
         )
     _give_sides(tables, days, earlier)
     tables = _without_other_sheets(tables, reading, earlier is not None)
-    _settle_the_rest([table for table in tables if table or not _is_bare(table)], reading, earlier)
+    _settle_the_rest([table for table in tables if table or not _is_bare(table)], reading, earlier, one_side)
     by_id = any(t.has("release", "id", "tag") for t in tables if not t.timed("recovery"))
     for table in tables:
         unmatched = table.timed("recovery") and not (by_id or table.timed("release"))
@@ -49,6 +60,7 @@ def find_sides(tables: Sequence[Table], reading: Reading, earlier: Earlier | Non
     tables = [table for table in tables if not _is_bare(table)]
     drop_stray_counts(tables, earlier is not None)
     for table in tables:
+        drop_other_years(table, days)
         fill_dates_down(table, days, reading)
         join_tags_of_one_fish(table)
         join_return_dates(table, days)
@@ -104,6 +116,8 @@ def _give_sides(tables: Sequence[Table], days: Days, earlier: Earlier | None) ->
 
 
 def _side_by_columns(table: Table) -> str | None:
+    if table.has("tag") and table.has("recovered") and is_flag(table, "recovered"):
+        return None
     if table.has("recovered", "harvested"):
         return None if table.has("released") and not table.has("harvested") else "recovery"
     return "release" if table.has("released") else None
@@ -153,7 +167,7 @@ def _side_by_stored(table: Table, days: Days, earlier: Earlier) -> str | None:
     return "release" if lags.count(0) > max(later, len(keys) / 10) else None
 
 
-def _settle_the_rest(tables: Sequence[Table], reading: Reading, earlier: Earlier | None) -> None:
+def _settle_the_rest(tables: Sequence[Table], reading: Reading, earlier: Earlier | None, one_side: bool) -> None:
     bare = list(filter(_is_bare, tables))
     for table in bare:
         if not table.has("date", "year"):
@@ -179,7 +193,7 @@ def _settle_the_rest(tables: Sequence[Table], reading: Reading, earlier: Earlier
         either = f". If it holds releases, {hint('columns', out)}; if recoveries, {hint('columns', back)}"
         captures = offer_captures(bare[0], unit)
         # Alone, a list of one side would only be refused again.
-        advice = captures if len(tables) == 1 and not earlier else either + captures
+        advice = captures if len(tables) == 1 and not one_side else either + captures
         raise bare[0].place.error(
             f"It is not clear whether this table holds releases or recoveries. Send both together{advice}"
         )

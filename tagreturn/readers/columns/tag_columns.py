@@ -49,14 +49,20 @@ def find_tags(tables: Sequence[Table], stored: ReleaseDays | None) -> None:
             continue
         others = [table for table in candidates if table not in parts] or parts
         others = sorted(others, key=len, reverse=True)[:_MOST_COMPARED]
+        # A row or two cannot show that a column only counts them.
+        telling = [table for table in parts if len(table) > 2]
+        if telling and any(len(other) > 2 and [other] != telling for other in others):
+            others = [other for other in others if len(other) > 2]
+        else:
+            telling = parts
         scores = {
             one.name: max(
                 _score(own, [(u, c) for u in others if u is not table for c in candidates[u]], table, stored)
-                for table in parts
+                for table in telling
                 for own in candidates[table]
                 if own.name == one.name
             )
-            for table in parts
+            for table in telling
             for one in candidates[table]
         }
         best = max(sorted(scores), key=scores.__getitem__, default=None)

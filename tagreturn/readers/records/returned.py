@@ -40,8 +40,9 @@ def came_back(table: Table, options: ImportOptions) -> Bools:
         back |= table["harvested"].where(yes_or_no)
     back |= _has_details(table, back)
     if table.has("recovered") and (ticked := table["recovered"].where(yes_or_no)).any():
-        # Beside 'Recaptured: no', a date is the last on which the tag could have been seen.
-        back = ticked | (back & ~table["recovered"].where(lambda cell: yes_or_no(cell) is False))
+        # Where every row has a date, that beside 'Recaptured: no' is the last on which the tag could have been seen.
+        denied = table["recovered"].where(lambda cell: yes_or_no(cell) is False) & (back.mean() > _MOSTLY_BACK)
+        back = ticked | (back & ~denied)
     return back
 
 

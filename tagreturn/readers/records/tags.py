@@ -101,7 +101,9 @@ def _choose_columns(table: Table, lists_releases: bool, reading: Reading) -> Non
         for role in ("age", "length", *table.groups):
             table.roles.pop(role, None)
         table.use(_RELEASE if table.has(*AT_LARGE) else ())
-    table.rivals |= {"recovery_length": [], "recovery_area": []}
+    table.rivals |= {"recovery_length": [], "recovery_area": [], "recovered": []}
+    if lists_releases and table.has("recovered") and not is_flag(table, "recovered"):
+        table.refuse("recovered")
     table.use((*_RETURN, *table.named("later_date"), *table.named("later_fate")))
     table.holds |= {"sightings"} if table.outcome == "seen" else set()
     table.holds |= {"returns"} if table.outcome != "seen" or table.has(*FATE_ROLES) else set()
@@ -114,14 +116,20 @@ def _drop_other_fates(table: Table, lists_releases: bool, reading: Reading) -> N
         table.refuse("fate")
     for role in filter(table.has, ("fate", "alive")) if lists_releases else ():
         dated = has_time(table[next(filter(table.has, RETURN_TIMES))])
-        stated = stated_outcomes(table, role, reading.options, per_tag=True)
-        lived = table[role].filled & stated.where(lambda fate: fate in ("released", "seen"))
-        if (
-            not table.roles[role].mapped
-            and 2 * lived[~dated].sum() > (~dated).sum()
-            and (lived | ~table[role].filled)[dated].all()
-        ):
+        others = list(table.rivals.get(role, ()))
+        while table.has(role) and not table.roles[role].mapped:
+            stated = stated_outcomes(table, role, reading.options, per_tag=True)
+            cells = table[role]
+            lived = cells.filled & stated.where(lambda fate: fate != "harvested")
+            # With another column to choose, one that every tag has is the tagging's, whatever it says.
+            tells_none = others or np.isin(cells.codes[dated & cells.filled], cells.codes[lived & ~dated]).all()
+            if not (2 * lived[~dated].sum() > (~dated).sum() and tells_none):
+                break
             table.refuse(role)
+            if others:
+                table.roles[role] = others.pop(0)
+        rivals = (c for c in others if 2 * table.cells[c.index].filled[~dated].sum() <= (~dated).sum())
+        table.rivals[role] = list(rivals)
 
 
 def _check_some_at_large(releases: Sequence[Table], events: Events, links: Links) -> None:
