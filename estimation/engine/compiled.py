@@ -1,16 +1,19 @@
-"""Compiles loops with numba, and keeps the machine code on disk."""
+"""Compiles loops with numba, says so when it does, and keeps the machine code on disk."""
 
 import hashlib
+import logging
 import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 from estimation.arrays import Floats
 
@@ -31,6 +34,10 @@ _OPTIONS: dict[str, Any] = {
 _INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 # Starts a count that is passed on. With a plain 0, numba would compile the callee once more for that very number.
 NONE_YET = cast(int, np.intp(0))
+
+log = logging.getLogger("estimation.warming")
+only_loading = ContextVar("only_loading", default=False)
+"""While it is set, code that is not on disk raises `NotOnDisk` in place of being compiled."""
 
 
 def inner(function: Function) -> Function:
@@ -88,3 +95,36 @@ def _places() -> Iterator[Path]:
             own.mkdir(mode=0o700, exist_ok=True)
             if own.lstat().st_uid == os.getuid() and not own.lstat().st_mode & 0o077:
                 yield own
+
+
+class NotOnDisk(Exception):
+    pass
+
+
+class _Watcher(event.Listener):
+    """numba calls it before compiling a function that it did not find on disk."""
+
+    announced = False
+
+    def on_start(self, event: event.Event) -> None:
+        if not event.data["dispatcher"].py_func.__module__.startswith("estimation."):
+            return
+        if only_loading.get():
+            raise NotOnDisk
+        if not self.announced:
+            self.announce(None)
+
+    def on_end(self, event: event.Event) -> None:
+        pass
+
+    def announce(self, say: Callable[[str], object] | None) -> None:
+        self.announced = True
+        if folder := cache_folder():
+            kept = f"It is kept in {folder}, so later runs start at once."
+        else:
+            kept = "No folder can be written to, so every run will do this. Set NUMBA_CACHE_DIR to one that can."
+        (say or log.warning)(f"Compiling the engine for this machine, which takes about half a minute. {kept}")
+
+
+watcher = _Watcher()
+event.register("numba:compile", watcher)  # type: ignore[no-untyped-call]
