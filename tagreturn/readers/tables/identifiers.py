@@ -1,6 +1,7 @@
 """Tag numbers and release ids, as two files are matched by them."""
 
 from collections.abc import Iterable
+from string import ascii_lowercase
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,22 +40,37 @@ def texts(some: Iterable[str]) -> Texts:
 
 
 def match_keys(written: Texts) -> Texts:
-    """Spreadsheets drop leading zeros, and people hyphens, spaces and capitals."""
+    """Spreadsheets drop leading zeros, and people hyphens, spaces and capitals.
+
+    Stored records are filed by these keys, so a change here needs a migration.
+    """
     lower = pc.ascii_lower(written)
     padded = pc.and_(pc.starts_with(lower, "0"), pc.ascii_is_decimal(lower))
     other = pc.and_(pc.or_(padded, pc.invert(pc.ascii_is_alnum(lower))), pc.not_equal(lower, ""))
     keys = pc.utf8_lower(pc.utf8_normalize(lower.filter(other), "NFKC"))
     for pattern, replacement in _STEPS:
         keys = pc.replace_substring_regex(keys, pattern, replacement)
-    return pc.replace_with_mask(lower, other, keys) if len(keys) else lower
+    return _without_padding(pc.replace_with_mask(lower, other, keys) if len(keys) else lower)
+
+
+def _without_padding(keys: Texts) -> Texts:
+    """AB0041 as AB41."""
+    digits = pc.ascii_ltrim(keys, ascii_lowercase)
+    padded = pc.and_(pc.starts_with(digits, "0"), numeric := pc.ascii_is_decimal(digits))
+    if not pc.any(padded).as_py():
+        return keys
+    short = pc.ascii_ltrim(digits, "0")
+    short = pc.ascii_lpad(short, 1, "0") if pc.any(pc.equal(short, "")).as_py() else short
+    joined = pc.binary_join_element_wise(pc.ascii_rtrim(keys, "0123456789"), short, "")
+    # Where all end in digits, those without padding are joined as they were.
+    return joined if pc.all(numeric).as_py() else pc.if_else(padded, joined, keys)
 
 
 def numbered(keys: Texts) -> Ints:
     """The same number, from 0 up, for the same key."""
     if len(keys) > _MANY and pc.all(pc.string_is_ascii(keys)).as_py():
-        least, most = pc.min_max(keys).as_py().values()
-        start = next(n for n in range(len(least), -1, -1) if most.startswith(least[:n]))
-        if pc.max(pc.binary_length(keys)).as_py() - start <= 8:
+        start = max(pc.max(pc.binary_length(keys)).as_py() - 8, 0)
+        if not start or pc.all(pc.starts_with(keys, keys[0].as_py()[:start].ljust(start))).as_py():
             # Most tags differ in at most eight characters, and to sort those as numbers is quicker than hashing.
             rest = pc.ascii_rpad(pc.binary_slice(keys.cast(pa.binary()), start, start + 8).view(pa.string()), 8, "\0")
             words = np.frombuffer(rest.buffers()[2], ">u8", len(keys)).astype(np.uint64)
