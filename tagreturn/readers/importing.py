@@ -215,6 +215,8 @@ def _read(
         if tables.records:
             _count_tags(tables, draft)
         study = draft.study()
+        # Before the collector would look through all of it.
+        del draft
     if not study.dated:
         tables.warn_of_ignored_dates()
     labels = [study.components, [(release.id, release.groups) for release in study.releases]] if guesses else []

@@ -68,7 +68,7 @@ def understood(tables: Sequence[TableRead], study: Study) -> Understood:
         ]
         for name, tags in sorted(levels.items())
     }
-    dates = {day for rows in (study.releases, study.recoveries) for row in rows if (day := row.date)}
+    dates = list(filter(None, (*(row.date for row in study.releases), *study.recovery_columns.fields["date"].values)))
     return Understood(
         tables=list(tables), groups=groups, first_date=min(dates, default=None), last_date=max(dates, default=None)
     )

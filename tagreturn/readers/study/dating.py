@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from functools import cache
-from itertools import chain, pairwise
+from itertools import pairwise
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,8 +43,12 @@ class Dating:
         self, reading: Reading, periods: Periods, releases: Sequence[Counted], recoveries: Sequence[Counted]
     ) -> None:
         self.reading, self.periods, self.releases, self.recoveries = reading, periods, releases, recoveries
-        tallies = (one.tally for one in chain(releases, recoveries))
-        self.latest = max(chain.from_iterable(chain.from_iterable(tally.counts for tally in tallies)), default=0)
+        days = (
+            max(map(itemgetter(n), one.tally.counts), default=0)
+            for n, rows in enumerate((releases, recoveries))
+            for one in rows
+        )
+        self.latest = max(days, default=0)
 
     def study(self, pooled: Json) -> Study | None:
         """None where the study stays as it is: it has no dates, or they are not wanted, or it cannot hold them."""

@@ -39,13 +39,17 @@ class Coded(Generic[Value]):
 
     def map(self, read: Callable[[Value], Other]) -> "Coded[Other]":
         found = coded(map(read, self.values))
-        return Coded(found.codes[self.codes], found.values)
+        return Coded(found.codes.take(self.codes), found.values)
 
     def array(self, read: Callable[[Value], Any], dtype: DTypeLike) -> NDArray[Any]:
-        return np.array(list(map(read, self.values)), dtype)[self.codes]
+        found = np.array(list(map(read, self.values)), dtype)
+        return np.full(len(self), found[0]) if len(found) and (found == found[0]).all() else found.take(self.codes)
 
     def where(self, holds: Callable[[Value], object]) -> Bools:
-        return self.array(lambda value: bool(holds(value)), bool)
+        found = np.array([bool(holds(value)) for value in self.values], bool)
+        if found.sum() == 1:
+            return np.asarray(self.codes == int(found.argmax()))
+        return found.take(self.codes) if found.any() else np.zeros(len(self), bool)
 
     def first_rows(self) -> Ints:
         """For each value, the row where it first stands."""
@@ -76,7 +80,7 @@ def joined(parts: Sequence[Coded[Other]]) -> Coded[Other]:
     """One under the other."""
     every = coded(value for part in parts for value in part.values)
     starts = np.cumsum([0, *(len(part.values) for part in parts)])
-    codes = [every.codes[start:][part.codes] for start, part in zip(starts, parts, strict=False)]
+    codes = [every.codes[start:].take(part.codes) for start, part in zip(starts, parts, strict=False)]
     return Coded(np.concatenate(codes or [every.codes]), every.values)
 
 
@@ -98,7 +102,9 @@ def _renumbered(codes: Ints) -> tuple[Ints, Ints]:
     occurs = np.zeros(int(codes.max(initial=-1)) + 1, bool)
     occurs[codes] = True
     kept = np.flatnonzero(occurs)
-    return kept, codes if len(kept) == len(occurs) else narrow(np.cumsum(occurs) - 1, len(kept))[codes]
+    if not len(kept) or kept[-1] - kept[0] == len(kept) - 1:
+        return kept, codes - int(kept[0]) if len(kept) and kept[0] else codes
+    return kept, narrow(np.cumsum(occurs) - 1, len(kept)).take(codes)
 
 
 def narrow(codes: Ints, size: int) -> Ints:

@@ -19,7 +19,7 @@ from tagreturn.readers.reading import Place
 from tagreturn.readers.tables.cells import Cell
 from tagreturn.readers.tables.coded import Cells
 from tagreturn.readers.tables.delimited import Row, check_record, delimited_rows
-from tagreturn.readers.tables.identifiers import Texts, texts
+from tagreturn.readers.tables.identifiers import texts
 from tagreturn.readers.tables.text import lines_of
 
 _BLOCK, _LONG, _SAMPLE = 2**20, 100_000, 8192
@@ -100,7 +100,7 @@ def _cells(column: Any) -> Cells:
         # With their times of day, a million dates would all differ, and each would have to be read.
         timed = pc.any(pc.match_substring_regex(pc.utf8_trim_whitespace(some[:100]), _TIME_OF_DAY)).as_py()
         if pc.count_distinct(some).as_py() > 0.999 * len(some) > 0 and not timed:
-            return _all_different(pc.utf8_trim_whitespace(column.combine_chunks()))
+            return _all_different(column)
     distinct = column.dictionary_encode().combine_chunks()
     trimmed = pc.utf8_trim_whitespace(distinct.dictionary)
     if len(trimmed) > 2000 and pc.sum(pc.match_substring_regex(trimmed[:100], _TIME_OF_DAY)).as_py() > 50:
@@ -108,11 +108,13 @@ def _cells(column: Any) -> Cells:
     return Cells.of_texts(np.asarray(distinct.indices), trimmed)
 
 
-def _all_different(column: Texts) -> Cells:
-    filled = np.asarray(pc.not_equal(column, ""))
-    if filled.all():
-        return Cells(np.arange(len(column), dtype=np.int32), column)
-    return Cells(np.cumsum(filled, dtype=np.int32) * filled, pa.concat_arrays([texts([""]), column.filter(filled)]))
+def _all_different(column: Any) -> Cells:
+    filled = pc.not_equal(column, "")
+    if pc.all(filled).as_py():
+        return Cells(np.arange(len(column), dtype=np.int32), pc.utf8_trim_whitespace(column.combine_chunks()))
+    some = pa.concat_arrays([texts([""]), *pc.utf8_trim_whitespace(column.filter(filled)).chunks])
+    filled = np.asarray(filled.combine_chunks())
+    return Cells(np.cumsum(filled, dtype=np.int32) * filled, some)
 
 
 def _check_long_records(text: str, delimiter: str, starts: Ints, spans: Ints, source: Place) -> None:

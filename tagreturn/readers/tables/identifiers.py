@@ -61,7 +61,13 @@ def _without_padding(keys: Texts) -> Texts:
         return keys
     short = pc.ascii_ltrim(digits, "0")
     short = pc.ascii_lpad(short, 1, "0") if pc.any(pc.equal(short, "")).as_py() else short
-    joined = pc.binary_join_element_wise(pc.ascii_rtrim(keys, "0123456789"), short, "")
+    least, most = pc.min_max(pc.subtract(pc.binary_length(keys), pc.binary_length(digits))).as_py().values()
+    letters = (
+        pc.binary_slice(keys.view(pa.binary()), 0, most).view(pa.string())
+        if least == most
+        else pc.ascii_rtrim(keys, "0123456789")
+    )
+    joined = pc.binary_join_element_wise(letters, short, "")
     # Where all end in digits, those without padding are joined as they were.
     return joined if pc.all(numeric).as_py() else pc.if_else(padded, joined, keys)
 
