@@ -71,7 +71,7 @@ class TagRecords:
         return np.array([outcome in outcomes for outcome in OUTCOMES])[self.outcome]
 
     def are(self, kind: Kind) -> Bools:
-        return self.events.kind.where(kind.__eq__)
+        return self.events.are(kind)
 
     def have_status(self, status: Status) -> Bools:
         found = np.zeros(len(self), bool)

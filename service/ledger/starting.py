@@ -1,6 +1,5 @@
 """Stores a first import as a study, with a ledger if its files list numbered tags."""
 
-import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -42,8 +41,7 @@ class FirstImport(NamedTuple):
 def read(files: Sequence[UploadedFile], given: ImportOptions, settings: Settings) -> FirstImport:
     imported, records = import_with_records(files, given, import_limits(settings))
     study = studies.written(imported.study) if records else documents.prepared(imported.study)
-    model, rest = imported.model and imported.model.to_dict(), imported.model_dump_json(exclude={"study", "model"})
-    report = f'"model":{json.dumps(model)},{rest[1:-1]}'
+    report = imported.other_fields()
     # The study's rows take more memory than the records do.
     del imported
     return FirstImport(study, report, _ledger(records, given, settings) if records else None)

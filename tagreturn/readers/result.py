@@ -123,5 +123,9 @@ class Imported(Result):
 
     def to_json(self) -> str:
         """The study and the model as they are stored: with their format, and without defaults."""
+        return f'{{"study":{self.study.to_json()},{self.other_fields()}}}'
+
+    def other_fields(self) -> str:
+        """All but the study, as JSON without its braces."""
         model, rest = self.model and self.model.to_dict(), self.model_dump_json(exclude={"study", "model"})
-        return f'{{"study":{self.study.to_json()},"model":{json.dumps(model)},{rest[1:]}'
+        return f'"model":{json.dumps(model)},{rest[1:-1]}'

@@ -19,7 +19,7 @@ _MOST_UNKNOWN, _FEW_UNKNOWN = 0.2, 3
 def set_rows_aside(events: Events, links: Links, reading: Reading, own: Bools | None = None) -> None:
     """`own` marks the events of this import's files. A row with a release and a return is listed once."""
     listed = links.reason > 0 if own is None else own & (links.reason > 0)
-    released = events.kind.where("released".__eq__)
+    released = events.are("released")
     rows = events.source.codes.astype(np.int64) << 32 | events.line
     # A release is repeated on the row of each of its returns.
     repeats = np.flatnonzero(listed & released & links.have("duplicate"))
@@ -34,7 +34,7 @@ def set_rows_aside(events: Events, links: Links, reading: Reading, own: Bools | 
 
 def check_losses(events: Events, links: Links, reading: Reading, own: Bools | None = None, wait: bool = False) -> None:
     """With `wait`, returns of unknown tags are kept until their releases come, and so are not lost."""
-    returns = events.kind.where("returned".__eq__) & links.have(None, *LOSSES)
+    returns = events.are("returned") & links.have(None, *LOSSES)
     rows = np.flatnonzero(returns if own is None else returns & own)
     reasons = links.reason[rows]
     if wait:

@@ -18,8 +18,9 @@ from tagreturn.readers.tables.cells import fate_named, squashed, text_of, yes_or
 
 def advise(tables: Sequence[Table], events: Events, links: Links, reading: Reading, whole: bool) -> None:
     """`whole` says whether these are all of the study's records."""
+    unstated = bool((events.are("returned") & events.fate.where(lambda fate: fate is None)).any())
     for table in tables:
-        _advise_on_losses(table, events, reading)
+        _advise_on_losses(table, unstated, reading)
         if whole and not table.timed("recovery"):
             _warn_of_missing_returns(table, events, links, reading)
     silent = [t for t in tables if t and "returns" in t.holds and not (t.has(*FATE_ROLES) or t.outcome)]
@@ -59,8 +60,8 @@ def _marked(table: Table) -> Bools:
 def _warn_of_missing_returns(table: Table, events: Events, links: Links, reading: Reading) -> None:
     if not (marked := _marked(table)).any():
         return
-    own = np.flatnonzero(events.source.where(table.place.at(None).__eq__) & events.kind.where("released".__eq__))
-    reported = links.animal[~events.kind.where("released".__eq__)]
+    own = np.flatnonzero(events.source.where(table.place.at(None).__eq__) & events.are("released"))
+    reported = links.animal[~events.are("released")]
     rows = own[np.isin(events.line[own], table.lines[marked]) & (links.reason[own] == 0)]
     if len(missing := rows[~np.isin(links.animal[rows], reported)]):
         message = (
@@ -71,11 +72,10 @@ def _warn_of_missing_returns(table: Table, events: Events, links: Links, reading
         reading.warn("returns_missing", message, events.place(missing[0]))
 
 
-def _advise_on_losses(table: Table, events: Events, reading: Reading) -> None:
+def _advise_on_losses(table: Table, unstated: bool, reading: Reading) -> None:
+    """`unstated` says whether any return of the import lacks its fate."""
     for role in table.used_roles:
         _warn_of_errors(table, role, reading)
-    returned = events.kind.where("returned".__eq__)
-    unstated = (returned & events.fate.where(lambda fate: fate is None)).any()
     if not (table.timed("recovery") and (unstated or reading.slipped[table.place])):
         return
     back = came_back(table, reading.options) if "releases" in table.holds else np.ones(len(table), bool)

@@ -37,21 +37,10 @@ class Counts:
 
     cells: dict[Cell, ByDay] = field(default_factory=dict)
 
-    def add(self, other: "Counts", times: int = 1) -> None:
-        """`times` of −1 takes them out again."""
-        for cell, days in other.cells.items():
-            own = self.cells.setdefault(cell, {})
-            for key, tags in days.items():
-                own[key] = own.get(key, 0) + times * tags
-                if not own[key]:
-                    del own[key]
-            if not own:
-                del self.cells[cell]
-
 
 def count(events: Events, links: Links) -> Counts:
     used = links.reason == 0
-    releases, returns = (np.flatnonzero(used & events.kind.where(k.__eq__)) for k in ("released", "returned"))
+    releases, returns = np.flatnonzero(used & events.are("released")), np.flatnonzero(used & events.are("returned"))
     time, day = events.when.map(lambda w: w and w.time), events.when.array(lambda w: w.day if w else 0, np.int64)
     batch = zipped(time, events.traits).map(lambda pair: Batch(pair[0], *pair[1]))
     out = links.partner[returns]

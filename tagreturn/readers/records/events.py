@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from estimation.arrays import Ints
+from estimation.arrays import Bools, Ints
 from estimation.spec.study import Fate
 from tagreturn.readers.columns.times import When
 from tagreturn.readers.columns.values import Traits
@@ -84,6 +84,9 @@ class Events:
     def __iter__(self) -> Iterator[Event]:
         columns = {name: getattr(self, name) for name in Event._fields}
         return map(Event, *(column if isinstance(column, Coded) else column.tolist() for column in columns.values()))
+
+    def are(self, kind: Kind) -> Bools:
+        return self.kind.where(kind.__eq__)
 
     def place(self, row: int) -> Place:
         return self.source[row].at(int(self.line[row]))

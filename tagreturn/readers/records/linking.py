@@ -39,7 +39,7 @@ class Links(NamedTuple):
 
 def link(events: Events, options: ImportOptions) -> Links:
     """A tag counts at its earliest release and the earliest return after that. A later release then uses it anew."""
-    released, returned = (events.kind.where(kind.__eq__) for kind in ("released", "returned"))
+    released, returned = events.are("released"), events.are("returned")
     own = events.problem.array(_CODE.__getitem__, np.int8)
     reason = np.where(own > 0, own, events.when.array(lambda when: _CODE[_too_late(when, options)], np.int8))
     links = Links(reason, np.full(len(events), -1, np.int32), _animals(events, released, own != _CODE["filtered"]))
@@ -111,7 +111,7 @@ def _pair(links: Links, events: Events, released: Bools) -> None:
     places = np.arange(len(rows))
     last_release = np.maximum.accumulate(np.where(released[rows], places, -1))
     early = (last_release < 0) | (animal[rows[last_release]] != animal[rows])
-    seen = events.kind.where("seen".__eq__)[rows]
+    seen = events.are("seen")[rows]
     reason[rows[seen]] = _CODE["seen_alive"]
     reason[rows[early]] = _CODE["return_before_release"]
     rows = rows[~early & ~seen]

@@ -133,7 +133,7 @@ def _drop_other_fates(table: Table, lists_releases: bool, reading: Reading) -> N
 
 
 def _check_some_at_large(releases: Sequence[Table], events: Events, links: Links) -> None:
-    released = (links.reason == 0) & events.kind.where("released".__eq__)
+    released = (links.reason == 0) & events.are("released")
     back = np.count_nonzero((links.reason == 0) & ~released)
     if back >= max(_FEW_RETURNS, 0.95 * released.sum()):
         raise releases[0].place.error(
@@ -159,7 +159,7 @@ def _check_tags(tables: Sequence[Table], releases: Sequence[Table]) -> None:
 def _check_releases(parts: Sequence[Table], events: Events, links: Links, reading: Reading) -> None:
     """When most rows fail in one way, it is the column that is misread."""
     table, here = parts[0], events.source.where({part.place.at(None) for part in parts}.__contains__)
-    own = here & events.kind.where("released".__eq__) & ~links.have("filtered")
+    own = here & events.are("released") & ~links.have("filtered")
     for reason, problem in _MISREAD.items():
         failed = own & links.have(reason)
         # Files may overlap, a tag may be listed with each of its returns, and most of a catch may go untagged.

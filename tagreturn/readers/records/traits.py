@@ -56,7 +56,7 @@ def empty_slipped_names(table: Table) -> None:
 
 def drop_traits_known_on_return(tables: Sequence[Table], events: Events, links: Links, reading: Reading) -> bool:
     """Such a group would hold only tags that came back. Returns whether one was dropped."""
-    released = events.kind.where("released".__eq__)
+    released = events.are("released")
     reported = np.zeros(links.animal.max(initial=0) + 2, bool)
     reported[links.animal[~released & (links.animal >= 0)]] = True
     rows = np.flatnonzero(released & links.have(None, "no_class"))
